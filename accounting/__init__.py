@@ -1,0 +1,1 @@
+"""What a solve costs on a network, in rounds."""

@@ -1,0 +1,101 @@
+"""Compile options in one place, and a disk cache that survives damage, races and read-only folders."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+Array = Any
+"""A C-contiguous numpy array, as numba sees it."""
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SHARED_SOURCES = ("jit.py", "team.py", "lanes.py", "hashing.py")
+"""A kernel may call into these files and its own. An edit to any other file would leave its cached code stale."""
+
+
+@functools.cache
+def _source_stamp(path: str) -> bytes:
+    files = [Path(path), *(Path(__file__).with_name(name) for name in _SHARED_SOURCES)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.exists())).digest()
+
+
+class _CheckedFiles:
+    """One checksummed file per signature.
+
+    Numba's own store numbers its files through a shared index, so racing processes can pair a signature with
+    another's code, and it loads whatever bytes it finds.
+    """
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        self.folder = folder
+        self.source = function.__code__.co_filename
+        self.name = f"{Path(self.source).stem}.{function.__name__}"
+
+    def _path(self, key: Any) -> Path:
+        signature, target = key[:2]
+        identity = repr((str(signature), target, numba.__version__, sys.implementation.cache_tag))
+        return Path(self.folder, f"{self.name}.{hashlib.sha256(identity.encode()).hexdigest()[:16]}.nbc")
+
+    def _digest(self, body: bytes) -> bytes:
+        return hashlib.sha256(_source_stamp(self.source) + body).digest()
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored = self._path(key).read_bytes()
+        except OSError:
+            return None
+        return pickle.loads(stored[32:]) if stored[:32] == self._digest(stored[32:]) else None
+
+    def save(self, key: Any, data: Any) -> None:
+        body, path = dumps(data), self._path(key)
+        draft = path.with_suffix(f".{os.getpid()}.{threading.get_ident()}.tmp")
+        try:
+            draft.write_bytes(self._digest(body) + body)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(self.cache_path, function)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, data)
+
+
+def _compiled(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no folder is writable: compile in each process
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, with strict IEEE arithmetic and no bounds checks."""
+    return _compiled(function)
+
+
+def flat_kernel(function: F) -> F:
+    """A kernel that allocates nothing. Without reference counts it compiles faster and threads share no counter."""
+    return _compiled(function, _nrt=False)
+
+
+def helper(function: F) -> F:
+    """A small function that only kernels call and that allocates nothing."""
+    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function))

@@ -1,0 +1,13 @@
+"""A fast graph-Laplacian solver that proves its error."""
+
+import os as _os
+
+# In a checkout `kernels` and `accounting` lie beside this package; an installation has them inside it.
+if not _os.path.isdir(_os.path.join(__path__[0], "kernels")):
+    __path__.append(_os.path.dirname(__path__[0]))
+
+from lapsolver._errors import ConvergenceError, InputError
+from lapsolver._laplacian import laplacian
+
+__version__ = "0.1.0"
+__all__ = ["ConvergenceError", "InputError", "laplacian"]
