@@ -1,1 +1,21 @@
 """Readers and writers of graph files."""
+
+from lapsolver._files._edges import REPEATS, WEIGHTS
+from lapsolver._files._graph import FORMATS, KINDS, GraphFile, read_graph
+from lapsolver._files._ids import find_rows
+from lapsolver._files._vectors import read_pairs, read_vector
+from lapsolver._files._write import atomic, write_table
+
+__all__ = [
+    "FORMATS",
+    "KINDS",
+    "REPEATS",
+    "WEIGHTS",
+    "GraphFile",
+    "atomic",
+    "find_rows",
+    "read_graph",
+    "read_pairs",
+    "read_vector",
+    "write_table",
+]

@@ -1,0 +1,219 @@
+"""Rows and columns of text: numpy's parser takes regular tables, and a row-by-row reader the rest."""
+
+from __future__ import annotations
+
+import array
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lapsolver._files._layout import COMMENT, Row, find_delimiter, find_header, usual_width
+from lapsolver._files._numbers import is_number, parse_numbers
+from lapsolver._files._source import Source, option, shown
+
+_SAMPLE_ROWS = 200
+_BLOCK_BYTES = 1 << 20
+
+
+class Cells(NamedTuple):
+    """`ids` holds the ids themselves where `labels` is None, and else positions in `labels`."""
+
+    ids: np.ndarray
+    labels: list[str] | None
+    values: np.ndarray
+
+
+class Table:
+    """The rows of `text` from byte `start` on, each with `width` cells."""
+
+    def __init__(self, source: Source, text: bytes, start: int = 0, delimiter: str | None = None) -> None:
+        self.source, self.text, self.start, self.delimiter = source, text, start, delimiter
+        self.header: list[str] | None = None
+        self.titles: list[Row] = []
+        self.comments: list[str] = []
+        self.advice = ""
+        self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
+        self.width = usual_width(self.sample)
+
+    @classmethod
+    def detect(cls, source: Source, text: bytes, is_header: Callable[[list[str]], object]) -> Table:
+        """Find the delimiter, and set the titles, the header and the leading comments apart from the data."""
+        stated = re.match(rb'"?sep=([\t,;|])"?[\t,;|]*\n', text, re.IGNORECASE)
+        start = stated.end() if stated else 0
+        lines = (line for line in _lines(text, start) if line.strip() and not line.lstrip().startswith(COMMENT))
+        first = list(itertools.islice(lines, _SAMPLE_ROWS))
+        table = cls(source, text, start, stated[1].decode() if stated else find_delimiter(first, source.decimal))
+        skipped, table.header = find_header(table.sample, is_header)
+        table.titles, table.sample = table.sample[:skipped], table.sample[skipped:]
+        if not table.sample:
+            raise source.error("has no rows of data")
+        stream = io.BytesIO(text)
+        above = [line.decode().strip() for line in itertools.islice(stream, table.sample[0][0] - 1)]
+        table.start = stream.tell()
+        table.comments = [line for line in above if line.startswith(COMMENT)]
+        table.width = usual_width(table.sample)
+        if table.header:
+            spaced_titles = table.delimiter is None and len(table.header) > table.width
+            table.header = None if spaced_titles and not is_header(table.header) else table.header
+            table.width = len(table.header) if table.header else table.width
+        else:
+            for comment in table.comments:
+                titles = [title.strip() for title in comment.lstrip("#% \t").split(table.delimiter)]
+                if len(titles) == table.width and is_header(titles):
+                    table.header = titles
+        return table
+
+    def rows(self) -> Iterator[Row]:
+        line = self.text.count(b"\n", 0, self.start)
+        lines = _lines(self.text, self.start)
+        for text in lines:
+            line += 1
+            first = line
+            if text.lstrip().startswith(COMMENT):
+                continue
+            if '"' in text:
+                spaced = text if self.delimiter else text.strip().replace("\t", " ")
+                continued = (each + "\n" for each in itertools.chain([spaced], lines))
+                reader = csv.reader(continued, delimiter=self.delimiter or " ", skipinitialspace=True, strict=True)
+                try:
+                    cells = [cell.strip() for cell in next(reader)]
+                except csv.Error:
+                    raise self.source.error(f"the quotes in {shown(text)} do not close a cell", line) from None
+                line += reader.line_num - 1
+            elif self.delimiter:
+                cells = [cell.strip() for cell in text.split(self.delimiter)]
+            else:
+                cells = text.split()
+            if not self.delimiter and "#" in cells[1:]:
+                del cells[cells.index("#", 1) :]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield first, cells
+
+    def line(self, row: int) -> int:
+        """Only messages need line numbers, so they are found again rather than kept."""
+        return next(itertools.islice(self.rows(), int(row), None))[0]
+
+    def first_line(self, found: np.ndarray) -> int:
+        """The line of the first true entry of a mask with one row for each row of the table."""
+        return self.line(int(found.reshape(len(found), -1).any(axis=1).argmax()))
+
+    def is_numeric(self, column: int) -> bool:
+        return any(column < len(cells) and is_number(cells[column]) for _, cells in self.sample)
+
+    def read(self, id_columns: Sequence[int], value_columns: Sequence[int]) -> Cells:
+        """Return the chosen columns; every value is finite."""
+        cells = None
+        if self.sample and not (value_columns and self._point_in_doubt(value_columns)):
+            cells = self._read_regular(id_columns, value_columns, integers=True)
+            cells = cells or self._read_regular(id_columns, value_columns, integers=False)
+        cells = cells or self._read_by_row(id_columns, value_columns)
+        if not np.isfinite(cells.values).all():
+            bad = ~np.isfinite(cells.values)
+            message = f"{cells.values[bad][0]} is not a finite number; correct or remove the line"
+            raise self.source.error(message, self.first_line(bad))
+        if cells.labels and "" in cells.labels:
+            line = self.first_line(cells.ids == cells.labels.index(""))
+            raise self.source.error("a node id is missing; correct the line, or remove it if it is a total", line)
+        return cells
+
+    def _point_in_doubt(self, columns: Sequence[int]) -> bool:
+        if self.source.decimal or self.delimiter != ";":
+            return self.source.decimal == ","
+        sample = (cells[column] for _, cells in self.sample for column in columns if column < len(cells))
+        return all(re.fullmatch(r"[^.]*|-?[1-9]\d{0,2}\.\d{3}", cell) for cell in sample)
+
+    def _read_regular(self, id_columns: Sequence[int], value_columns: Sequence[int], integers: bool) -> Cells | None:
+        """Return None for anything that the row-by-row reader might see differently."""
+        codes = _numbering()
+        types = dict.fromkeys(id_columns, "i8") | dict.fromkeys(value_columns, "f8")
+        blocks = (_regular_lines(block, self.delimiter, integers) for block in _blocks(self.text, self.start))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")  # before numpy 2.3, cutting 1.5 to the integer 1 only warns
+                parsed = np.loadtxt(
+                    itertools.chain.from_iterable(blocks),
+                    dtype=[(str(column), types.get(column, "U1")) for column in range(self.width)],
+                    delimiter=self.delimiter,
+                    comments=None,
+                    quotechar='"',
+                    converters=None if integers else dict.fromkeys(id_columns, codes.__getitem__),
+                    ndmin=1,
+                )
+        except (ValueError, Warning):
+            return None
+        labels = [label.strip() for label in codes]
+        if any(label in ("", "#") or '"' in label for label in labels):
+            return None
+        ids, values = np.empty((len(parsed), len(id_columns)), np.int64), np.empty((len(parsed), len(value_columns)))
+        for block, columns in ((ids, id_columns), (values, value_columns)):
+            for position, column in enumerate(columns):
+                block[:, position] = parsed[str(column)]
+        return Cells(ids, None if integers else labels, values)
+
+    def _read_by_row(self, id_columns: Sequence[int], value_columns: Sequence[int]) -> Cells:
+        labels, spellings = _numbering(), _numbering()
+        ids, values, count = array.array("q"), array.array("q"), 0
+        last = max([*id_columns, *value_columns])
+        for line, cells in self.rows():
+            count += 1
+            if len(cells) != self.width:
+                if len(cells) > self.width or (not self.delimiter and len(cells) <= last):
+                    raise self._ragged(line, cells)
+                cells += [""] * (self.width - len(cells))
+            ids.extend([labels[cells[column]] for column in id_columns])
+            values.extend([spellings[cells[column]] for column in value_columns])
+        spelling = np.array(values, np.int64).reshape(count, len(value_columns))
+        numbers = parse_numbers(self.source, [*spellings], self.delimiter, lambda at: self.first_line(spelling == at))
+        return Cells(np.array(ids, np.int64).reshape(count, len(id_columns)), list(labels), numbers[spelling])
+
+    def _ragged(self, line: int, cells: list[str]) -> Exception:
+        advice = self.advice
+        if self.delimiter == ",":
+            advice = f"; quote a cell that holds a comma, and for a bare column pass {option('decimal', ',')}"
+        row = shown((self.delimiter or " ").join(cells))
+        return self.source.error(f"expected {self.width} fields but found {len(cells)} in {row}{advice}", line)
+
+
+def _numbering() -> dict[Any, int]:
+    """A dictionary that gives each new key the next number, without leaving C."""
+    return defaultdict(itertools.count().__next__)
+
+
+def _blocks(text: bytes, start: int) -> Iterator[bytes]:
+    """Runs of whole lines, without the line end between one run and the next."""
+    while start < len(text):
+        end = text.find(b"\n", start + _BLOCK_BYTES)
+        end = len(text) if end < 0 else end
+        yield text[start:end]
+        start = end + 1
+
+
+def _lines(text: bytes, start: int) -> Iterator[str]:
+    return itertools.chain.from_iterable(block.decode().split("\n") for block in _blocks(text, start))
+
+
+def _regular_lines(block: bytes, delimiter: str | None, integers: bool) -> list[str]:
+    codes = np.frombuffer(b"\n" + block + b"\n\n\n", np.uint8)
+    if b'"' in block and (np.searchsorted(np.flatnonzero(codes == 34), np.flatnonzero(codes == 10)) % 2).any():
+        raise ValueError("a quoted cell spans lines")
+    if integers:
+        gap = (codes[:-3] <= ord('"')) | (codes[:-3] == ord(delimiter or " ")) | (codes[:-3] > 127)
+        at = np.flatnonzero(gap & (codes[1:-2] <= ord("0"))) + 1
+        first, second, third = codes[at], codes[at + 1], codes[at + 2]
+        padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))
+        signed = (first == ord("+")) | ((first == ord("-")) & (second == ord("0")) & (third != ord(".")))
+        if (padded | signed).any():
+            raise ValueError("007 and +7 are not the id 7")
+    lines = block.decode().split("\n")
+    if b"#" in block or b"%" in block or b"`" in block:
+        return [line for line in lines if not line.lstrip().startswith(COMMENT)]
+    return lines
