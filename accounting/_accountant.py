@@ -1,0 +1,107 @@
+"""The accountant that a solver reports to."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._errors import InputError
+from lapsolver.accounting._host import Host, Site
+from lapsolver.accounting._ledger import Ledger
+from lapsolver.accounting._network import MODELS, Network, check_choice, check_seed, read_network
+from lapsolver.accounting._parts import Parts
+from lapsolver.accounting._shortcuts import NEED_A_TREE, check_shortcuts
+from lapsolver.accounting._trees import Graph, ints
+
+FORMAT_VERSION = 1
+
+
+class Accountant:
+    """Counts the rounds that a network would need for the solves it is passed to.
+
+    Parameters
+    ----------
+    model : {"congest", "supported", "hybrid"}
+    network : sparse matrix, array or networkx graph, optional
+        The communication network, by default the graph of the first system. It must contain the edges of every
+        system: row i lives on its i-th node. Of a matrix, only the pattern off the diagonal counts.
+    shortcuts : {"auto", "none", "baseline", "tree", "oblivious", "butterfly"}
+        Force one construction in place of the search; "baseline" is the one of quality √n + D.
+    seed : int
+        The randomness that the nodes share.
+
+    Notes
+    -----
+    Every solve adds to the same ledger. Use one accountant from one thread at a time.
+    """
+
+    def __init__(self, model: str = "congest", network: Any = None, *, shortcuts: str = "auto", seed: int = 0) -> None:
+        check_choice("model", model, MODELS)
+        check_shortcuts(shortcuts, model)
+        self._model, self._shortcuts, self._seed = model, shortcuts, check_seed(seed)
+        self._ledger = Ledger()
+        self._site = None if network is None else self._site_on(read_network(network))
+
+    def _site_on(self, graph: Graph) -> Site:
+        network = Network(graph, self._model, self._seed, self._shortcuts in NEED_A_TREE)
+        return Site(network, self._ledger, self._shortcuts)
+
+    def _attach(self, adjacency: sp.csr_array, copies: int = 1) -> Host:
+        """Return the host of a system's graph, given as a symmetric CSR matrix whose diagonal is ignored.
+
+        With `copies`, the graph covers the network that many times: node i lives on node i mod (size / copies).
+        """
+        size = adjacency.shape[0]
+        n, rest = divmod(size, copies)
+        if rest:
+            raise InputError(f"{size} nodes are not {copies} copies of a graph")
+        edges = np.column_stack(Graph(ints(adjacency.indptr), ints(adjacency.indices)).edges())
+        images = edges % max(n, 1)
+        u, v = images[images[:, 0] != images[:, 1]].T
+        self._site = self._site or self._site_on(Graph.from_edges(n, u, v))
+        network = self._site.network
+        advice = "give the Accountant a network that contains the graph, or use a new Accountant"
+        if n > network.n:
+            raise InputError(f"the system has {n} nodes but the network only {network.n}; {advice}")
+        if len(missing := np.flatnonzero(network.graph.find(u, v) < 0)):
+            raise InputError(f"the system's edge ({u[missing[0]]}, {v[missing[0]]}) is not in the network; {advice}")
+        return Host(self._site, Parts(network, np.arange(size), np.arange(size) % max(n, 1), size), edges, images)
+
+    @property
+    def model(self) -> str:
+        return self._model
+
+    @property
+    def rounds(self) -> int:
+        """All rounds charged so far."""
+        return self._ledger.root.rounds
+
+    @property
+    def setup_rounds(self) -> int:
+        """The rounds that further right-hand sides do not pay again."""
+        return self._ledger.setup.rounds
+
+    @property
+    def solve_rounds(self) -> int:
+        return self.rounds - self.setup_rounds
+
+    def report(self, depth: int | None = None) -> str:
+        """Return the ledger as an indented table, down to `depth` levels of scopes."""
+        return f"model: {self._model}, shortcuts: {self._shortcuts}\n{self._ledger.table(depth)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the ledger as plain data for `json.dumps`, with the `version` of its format."""
+        graph = self._site and self._site.network.graph
+        return {
+            "version": FORMAT_VERSION,
+            "model": self._model,
+            "shortcuts": self._shortcuts,
+            "seed": self._seed,
+            "network": None if graph is None else {"nodes": graph.n, "edges": len(graph.indices) // 2},
+            **self._ledger.root.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Accountant model={self._model!r}: {self.rounds:,} rounds>"

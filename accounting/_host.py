@@ -1,0 +1,363 @@
+"""What the solver tells the accountant: a `Host` is a graph as it lives on the network."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lapsolver._errors import InputError
+from lapsolver.accounting._indices import chosen, numbers, sized
+from lapsolver.accounting._ledger import Ledger, Profile, Visit
+from lapsolver.accounting._minor import Minor, place_edges, spanning_trees, unite
+from lapsolver.accounting._network import Network
+from lapsolver.accounting._parts import Parts
+from lapsolver.accounting._routine import Crossing, Routine
+from lapsolver.accounting._schedule import Schedule
+from lapsolver.accounting._shortcuts import Plan, Search
+from lapsolver.accounting._spanning import SpanningForest
+from lapsolver.accounting._trees import Tree, distinct, ints, largest
+from lapsolver.kernels.jit import Array
+
+DILATION_WORK = 200_000
+
+
+class Site:
+    """What all hosts of one accountant share."""
+
+    def __init__(self, network: Network, ledger: Ledger, shortcuts: str) -> None:
+        self.network, self.ledger, self.shortcuts = network, ledger, shortcuts
+
+    @cached_property
+    def total(self) -> tuple[Routine, Profile]:
+        """The global sum. The first use of the network's tree pays for it."""
+        schedule = self.network.total
+        profile = Profile(1, 0, 2 * Tree(schedule.forest.parent).height, False, schedule.rounds)
+        self.ledger.setup.charge(("breadth-first tree", 1, profile), 1, self.network.construction)
+        return Routine(self.network, schedule), profile
+
+
+class Host:
+    """A ρ-minor of the network, bound to a ledger.
+
+    A node's values live at the leader of its super-node, and an edge's weight at both ends of its image. Arithmetic
+    on what one node holds is free; whatever moves is charged by a method here, to the innermost open `scope`.
+    `words` is the number of vectors moved as one block, and `calls` the number of times. Each cost is measured at
+    its first use and looked up afterwards. The shortcuts are charged once, to the scope in which the host was made.
+
+    Attributes
+    ----------
+    n : int
+    edges : (m, 2) int32 array
+        Parallel edges are allowed, loops are not. An attached graph lists its upper triangle in CSR order.
+
+    Examples
+    --------
+    >>> import scipy.sparse as sp
+    >>> from lapsolver.accounting import Accountant
+    >>> accountant = Accountant()
+    >>> fine = accountant._attach(sp.csr_array(sp.eye_array(6, k=1) + sp.eye_array(6, k=-1)))
+    >>> with fine.scope("setup"):
+    ...     coarse = fine.contract([0, 0, 0, 1, 1, 1])
+    >>> with fine.scope("solve"):
+    ...     coarse.aggregate()  # restrict, and later prolong
+    ...     coarse.exchange(calls=2)
+    >>> accountant.solve_rounds
+    8
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        parts: Parts,
+        edges: Array,
+        images: Array,
+        leaders: Array | None = None,
+        needed: Array | None = None,
+        global_only: bool = False,
+    ) -> None:
+        self.n, self.edges = parts.count, ints(edges)
+        self._site, self._parts, self._images, self._leaders = site, parts, ints(images), leaders
+        self._open = site.ledger.open
+        self._birthplace = self._open[-1] if len(self._open) > 1 else site.ledger.setup
+        # The slots that hold a leader or an image, now or in an ancestor. A butterfly reaches these alone, so after
+        # one the other members no longer know their super-nodes, and descendants are `global_only`.
+        self._needed = np.ones(len(parts.node), bool) if needed is None else needed
+        self._global_only = global_only
+
+    def scope(self, name: str) -> Visit:
+        """A context manager for a nested scope. The outermost are "setup" and "solve"."""
+        return Visit(self._site.ledger, name)
+
+    def exchange(self, words: int = 1, calls: int = 1) -> None:
+        """Charge a product: every node sends its value along its edges, and combines what it receives.
+
+        Leaders broadcast, values cross the images, and super-nodes sum to their leaders. A value crosses a network
+        edge once however many images lie on it, and not at all if its own broadcast reached the far end.
+        """
+        self._open[-1].charge(("exchange", words, self._paid), calls, self._exchange.rounds(words))
+
+    def aggregate(self, words: int | Array = 1, calls: int = 1) -> None:
+        """Charge an aggregation in every super-node: a convergecast to the leader and a broadcast from it.
+
+        After `contract` that is one restriction and one prolongation. `words` may be an array with a count for each
+        node; that is scheduled anew at every call, so it is for setup.
+        """
+        if isinstance(words, np.ndarray):
+            counts = sized(numbers(words, "words", 0, 2**31), "words", self.n)
+            self._open[-1].charge(("aggregate", largest(counts), self._paid), calls, self._uneven(counts).rounds)
+        else:
+            self._open[-1].charge(("aggregate", words, self._paid), calls, self._aggregate.rounds(words))
+
+    def total(self, words: int = 1, calls: int = 1) -> None:
+        """Charge a sum or maximum over all nodes that all then know: an inner product, a stopping test."""
+        routine, profile = self._site.total
+        self._open[-1].charge(("total", words, profile), calls, routine.rounds(words))
+
+    def gather(self, words_per_node: int | Array = 1, words_per_edge: int = 0, calls: int = 1) -> None:
+        """Charge moving words from every leader, and from one end of every image, to one node of the network."""
+        self._collect("gather", words_per_node, words_per_edge, calls)
+
+    def scatter(self, words_per_node: int | Array = 1, calls: int = 1) -> None:
+        """Charge the reverse of `gather`."""
+        self._collect("scatter", words_per_node, 0, calls)
+
+    def forest(self, parent: Array, weights: Array | None = None) -> SpanningForest:
+        """Charge building a spanning forest of this graph, and return it; its `sweep` charges a pass over it.
+
+        `parent` is negative, or the node itself, at a root. ``weights[v]`` belongs to the edge from v to its parent,
+        and heavier edges are taken first. A breadth-first forest with equal weights is much the cheapest to build.
+        """
+        parent = sized(numbers(parent, "parent", -(2**31), self.n), "parent", self.n)
+        tree = Tree(np.where((parent < 0) | (parent == np.arange(self.n)), -1, parent))
+        if len(tree.order) < self.n:
+            raise InputError("parent has a cycle")
+        weights = np.ones(self.n) if weights is None else sized(np.asarray(weights, float), "weights", self.n)
+        return SpanningForest(self, tree, weights)
+
+    def trace(self, primitive: str, words: int = 1) -> Array:
+        """The messages behind one "exchange", "aggregate" or "total", as `Routine.trace` lists them."""
+        if primitive == "total":
+            return Routine(self._site.network, self._site.network.total).trace(words)
+        return {"exchange": self._exchange, "aggregate": self._aggregate}[primitive].trace(words)
+
+    @cached_property
+    def minor(self) -> Minor:
+        """The super-nodes, leaders, trees and images, with `rho` and `check()`. Reading it charges nothing."""
+        leaders = self._plan.leaders
+        parent = self._parts.inside.graph.flood(1, leaders).parent
+        self._parts.release()
+        return Minor(self._parts, leaders, parent, self.edges, self._images)
+
+    def contract(self, labels: Array) -> Host:
+        """Contract connected clusters, numbered from 0 without gaps; a node labelled -1 is dropped.
+
+        The edges between clusters keep their order and images, parallel ones too. Each cluster elects a leader near
+        its centre, and `aggregate` on the result moves values between it and the old leaders.
+        """
+        labels = sized(numbers(labels, "labels", -1, self.n), "labels", self.n)
+        old, edges = np.flatnonzero(labels >= 0), labels[self.edges]
+        parts, needed = self._compose(labels[old], old, int(labels.max(initial=-1)) + 1)
+        spanning_trees(parts, None)
+        keep = (edges[:, 0] != edges[:, 1]) & (edges[:, 0] >= 0) & (edges[:, 1] >= 0)
+        return Host(self._site, parts, edges[keep], self._images[keep], None, needed, self._by_butterfly)
+
+    def subgraph(self, edges: Array | None = None, nodes: Array | None = None) -> Host:
+        """Keep some edges, some nodes (renumbered in the order given), or both. Leaders and shortcuts stay: it is free.
+
+        Each is a mask or a list of indices. `edges` may also be (k, 2) pairs of nodes, which keep all their parallels.
+        """
+        keep = np.zeros(len(self.edges), bool)
+        if edges is None or np.ndim(edges) == 1:
+            keep[slice(None) if edges is None else chosen(edges, "edges", len(keep))] = True
+        else:
+            wanted, present = self._keys(numbers(edges, "edges", 0, self.n, pairs=True)), self._keys(self.edges)
+            keep = np.isin(present, wanted)
+            if len(distinct(present[keep])) < len(distinct(wanted)):
+                a, b = divmod(int(np.setdiff1d(wanted, present)[0]), self.n)
+                raise InputError(f"({a}, {b}) is not an edge of the graph")
+        if nodes is not None:
+            return self._induced(chosen(nodes, "nodes", self.n), keep)
+        return self._sharing(self._parts, self._plan, self._needed, self.edges[keep], self._images[keep])
+
+    def simplified(self) -> Host:
+        """Keep one image of each bundle of parallel edges, and charge summing their weights onto it.
+
+        The smaller end aggregates one word for each bundle whose images differ, and the sums cross the kept images.
+        Products never need this, since each image can apply its own weight; sampling by merged weight does.
+        """
+        _, first, bundle = np.unique(self._keys(self.edges), return_index=True, return_inverse=True)
+        image = np.sort(self._images, axis=1)
+        spread_out = first[distinct(bundle[(image != image[first[bundle]]).any(axis=1)])]
+        self.aggregate(np.bincount(self.edges[spread_out].min(axis=1), minlength=self.n))
+        self._open[-1].charge(("compose", 1, self._paid), 1, self._edge_load(spread_out))
+        return self.subgraph(first)
+
+    def derive(
+        self, members: Array, edges: Array, via_edge: Array | None = None, via_node: Array | None = None
+    ) -> Host:
+        """Return a graph that is a minor of this one, as a minor of the network. The composition is charged.
+
+        Parameters
+        ----------
+        members : (k, 2) array
+            Pairs (new node, old node). The members of a new node are connected in this graph, and may be shared.
+            The first listed is its home: it keeps that node's leader, so values pass between the two for free.
+        edges : (m, 2) array
+            The new edges, which become the result's `edges`.
+        via_edge, via_node : (m,) arrays, optional
+            The row of `self.edges` that each new edge lies on, or the old node shared by its ends, on whose leader
+            it is a loop. Where both are -1 or absent, one is found: an edge between the homes, else a shared node,
+            else any edge between members.
+
+        Notes
+        -----
+        Each super-node is then cut back to the paths from its leader to its images, which keeps ρ low down a chain.
+
+        To eliminate v, list (a, v) for each neighbour a that gains an edge through it. For a random walk, list its
+        nodes with the terminal it reaches. To split (a, b) at a midpoint c, list (c, a) and the edges (a, c), (c, b);
+        for parallel copies, repeat the edge.
+        """
+        new, old = numbers(members, "members", 0, 2**31, pairs=True).T
+        order = np.argsort(new, kind="stable")
+        new, old, count = new[order], numbers(old[order], "old nodes", 0, self.n), int(new.max(initial=-1)) + 1
+        edges = numbers(edges, "edges", 0, count, pairs=True)
+        if len(loops := np.flatnonzero(edges[:, 0] == edges[:, 1])):
+            raise InputError(f"edge {loops[0]} is a loop")
+        parts, _ = self._compose(new, old, count)
+        images = self._images_of(new, old, edges, via_edge, via_node)
+        leaders = parts.slots(np.arange(count), self._leader_nodes[old[np.searchsorted(new, np.arange(count))]])
+        needed = np.zeros(len(parts.node), bool)
+        needed[leaders] = needed[parts.slots(edges.ravel(), images.ravel())] = True
+        tree, rounds = spanning_trees(parts, leaders)
+        keep, global_only = tree.subtree_sums(needed) > 0, self._by_butterfly
+        network = self._site.network
+        if network.model == "hybrid" and self._site.shortcuts == "auto" and rounds > self._paid.Q + network.verdict:
+            rounds, global_only = self._paid.Q + network.verdict, True  # give up: a butterfly needs no paths
+        if not self._by_butterfly:
+            self._open[-1].charge(("trim", 1, self._paid), 1, rounds)
+        trimmed = Parts(network, parts.part[keep], parts.node[keep], count)
+        return Host(self._site, trimmed, edges, images, ints(np.cumsum(keep)[leaders] - 1), needed[keep], global_only)
+
+    def grounded(self, nodes: Array) -> Host:
+        """Add a ground node, numbered `n`, with an edge to each of `nodes` (a mask or indices), listed last.
+
+        Its super-node is the whole of each network component that it touches, and its edges are loops.
+        """
+        nodes, network, old = chosen(nodes, "nodes", self.n), self._site.network, self._parts
+        at, root = self._leader_nodes[nodes], network.tree.root
+        touched = distinct(root[at]) if len(at) else root[:1]
+        ground = np.flatnonzero(np.isin(root, touched))
+        parts = Parts(network, np.r_[old.part, np.full(len(ground), self.n)], np.r_[old.node, ground], self.n + 1)
+        leaders = ints(np.r_[self._plan.leaders, len(old.node) + np.searchsorted(ground, touched[0])])
+        needed = np.r_[self._needed, np.isin(ground, np.r_[at, touched[0]])]
+        edges = np.r_[self.edges, np.column_stack([nodes, np.full(len(nodes), self.n)])]
+        images = np.r_[self._images, np.column_stack([at, at])]
+        return Host(self._site, parts, edges, images, leaders, needed, self._by_butterfly)
+
+    @cached_property
+    def _plan(self) -> Plan:
+        search = Search(self._parts, True, self._leaders, self._needed)
+        plan = search.run(self._site.shortcuts, DILATION_WORK, self._global_only)
+        self._parts.release()
+        self._needed[plan.leaders] = True
+        return plan
+
+    @cached_property
+    def _paid(self) -> Profile:
+        """This minor's figures for the ledger. The first use pays for the shortcuts."""
+        plan = self._plan
+        profile = Profile(self.minor.rho, plan.congestion, plan.dilation, plan.dilation_exact, plan.schedule.rounds)
+        if plan.construction:
+            self.total(calls=0)
+            self._birthplace.charge(("shortcuts", 1, profile), 1, plan.construction)
+        return profile
+
+    @property
+    def _by_butterfly(self) -> bool:
+        return self._global_only or self._plan.shortcuts == "butterfly"
+
+    @property
+    def _leader_nodes(self) -> Array:
+        return self._parts.node[self._plan.leaders]
+
+    @cached_property
+    def _aggregate(self) -> Routine:
+        return Routine(self._site.network, self._plan.schedule)
+
+    @cached_property
+    def _crossing(self) -> Crossing:
+        owner, sender, receiver = self.edges.ravel(), self._images.ravel(), self._images[:, ::-1].ravel()
+        slot = self._parts.slots(owner, receiver)
+        unheard = (slot < 0) | (self._by_butterfly & ~self._needed[slot])
+        return Crossing(self._site.network, owner[unheard], sender[unheard], receiver[unheard])
+
+    @cached_property
+    def _exchange(self) -> Routine:
+        return Routine(self._site.network, self._plan.schedule, self._crossing)
+
+    @cached_property
+    def _gathers(self) -> dict[tuple[int | bytes, int], tuple[int, int]]:
+        return {}
+
+    def _collect(self, primitive: str, per_node: int | Array, per_edge: int, calls: int) -> None:
+        key = per_node.tobytes() if isinstance(per_node, np.ndarray) else per_node, per_edge
+        if key not in self._gathers:
+            network, counts = self._site.network, numbers(np.broadcast_to(per_node, self.n), "words", 0, 2**31)
+            words = np.bincount(self._leader_nodes, counts, network.n).astype(np.int64)
+            words += per_edge * np.bincount(self._images[:, 0], minlength=network.n)
+            self.total(calls=0)
+            self._gathers[key] = int(words.sum()), network.gather(words)
+        moved, rounds = self._gathers[key]
+        self._open[-1].charge((primitive, moved, self._paid), calls, rounds)
+
+    def _uneven(self, counts: Array) -> Schedule:
+        schedule = self._plan.schedule
+        if not schedule.length or (counts == 1).all():
+            return schedule
+        return Schedule.run(self._site.network, schedule.forest.copies(counts)[0])
+
+    def _edge_load(self, edges: Array) -> int:
+        u, v = self._images[edges].T
+        return largest(np.bincount(self._site.network.graph.find(u, v) + 1)[1:])
+
+    def _compose(self, new: Array, old: Array, count: int) -> tuple[Parts, Array]:
+        """Each old leader broadcasts the new nodes that it joins, and their names cross its images."""
+        if len(empty := np.flatnonzero(np.bincount(new, minlength=count) == 0)):
+            raise InputError(f"new node {empty[0]} has no members")
+        names = np.bincount(old, minlength=self.n)
+        rounds = self._uneven(names).length + self._crossing.load(names)
+        self._open[-1].charge(("compose", largest(names), self._paid), 1, rounds)
+        return unite(self._parts, new, old, count, self._needed)
+
+    def _images_of(self, new: Array, old: Array, edges: Array, via_edge: Any, via_node: Any) -> Array:
+        edge, node = (
+            np.full(len(edges), -1) if via is None else sized(numbers(via, name, -1, high), name, len(edges)).copy()
+            for via, name, high in ((via_edge, "via_edge", len(self.edges)), (via_node, "via_node", self.n))
+        )
+        return place_edges(self.minor, (new, old), edges, edge, node)
+
+    def _keys(self, pairs: Array) -> Array:
+        a, b = pairs.T.astype(np.int64)
+        return np.minimum(a, b) * self.n + np.maximum(a, b)
+
+    def _induced(self, nodes: Array, keep: Array) -> Host:
+        if len(distinct(nodes)) < len(nodes):
+            raise InputError("nodes must not repeat")
+        number = np.full(self.n, -1, np.int32)
+        number[nodes] = np.arange(len(nodes))
+        plan, slots = self._plan.restricted(number)
+        parts = Parts(self._site.network, number[self._parts.part[slots]], self._parts.node[slots], len(nodes))
+        edges = number[self.edges]
+        keep = keep & (edges >= 0).all(axis=1)
+        return self._sharing(parts, plan, self._needed[slots], edges[keep], self._images[keep])
+
+    def _sharing(self, parts: Parts, plan: Plan, needed: Array, edges: Array, images: Array) -> Host:
+        """A host that runs on this one's shortcuts, which are paid for here."""
+        self.aggregate(calls=0)
+        host = Host(self._site, parts, edges, images, plan.leaders, needed, self._global_only)
+        host._plan = plan.paid()
+        if parts is self._parts:
+            host.minor = Minor(parts, plan.leaders, self.minor.parent, host.edges, host._images)
+        return host

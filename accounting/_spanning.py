@@ -1,0 +1,90 @@
+"""A spanning forest of a hosted graph: building it by Borůvka's phases, and passing over it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lapsolver.accounting._routine import Routine
+from lapsolver.accounting._trees import Tree, least_of_each
+from lapsolver.kernels.jit import Array
+
+if TYPE_CHECKING:
+    from lapsolver.accounting._host import Host
+
+
+def _stars(count: int, edges: Array, rank: Array, rng: np.random.Generator) -> Array:
+    """One phase: every fragment picks its best edge, and a tail joins the head that it picked. Return the labels.
+
+    A fragment is a head if a leaf (one that nobody picked) picked it, a tail if it is a leaf, and otherwise tosses a
+    shared coin. Stars can merge in one step; the chains that the picks form could not.
+    """
+    best = least_of_each(edges.ravel(), np.repeat(rank, 2), count)
+    choosers, target = np.flatnonzero(best >= 0), np.arange(count)
+    target[choosers] = edges.ravel()[best[choosers] ^ 1]
+    picked = np.bincount(target[choosers], minlength=count) > 0
+    head = picked & ((np.bincount(target[~picked], minlength=count) > 0) | (rng.random(count) < 0.5))
+    joins = ~head & head[target]
+    return (np.cumsum(~joins) - 1)[np.where(joins, target, np.arange(count))]
+
+
+class SpanningForest:
+    """Made, and charged for, by `Host.forest`.
+
+    Borůvka's fragments also give a pass that does not follow the depth. Undo the phases from the last: the flow on
+    a tail's edge is the total demand inside the tail, counting flows already known at its boundary. So each phase
+    costs an aggregation in its fragments and a crossing of their edges, which is what a product on them costs.
+    """
+
+    def __init__(self, host: Host, tree: Tree, weights: Array) -> None:
+        self._open, self._profile, self._height = host._open, host._paid, tree.height
+        child = np.flatnonzero(tree.parent >= 0)
+        forest = host.subgraph(np.column_stack([child, tree.parent[child]]))
+        self._step, self._phases = forest._exchange, list[Routine]()
+        self._sweeps: dict[int, int] = {}
+        with host.scope("spanning forest"):
+            if not self._flooded(host, tree, weights[child]):
+                self._merge(host, forest, tree, weights)
+
+    @staticmethod
+    def _flooded(host: Host, tree: Tree, weights: Array) -> bool:
+        """Grow a breadth-first forest by a wave, giving up after about as long as Borůvka's stopping tests take."""
+        a, b = host.edges.T
+        breadth_first = (abs(tree.depth[a] - tree.depth[b]) <= 1).all() and (tree.root[a] == tree.root[b]).all()
+        if not breadth_first or (weights != weights[:1]).any():
+            return False
+        network = host._site.network
+        patience = network.verdict * network.capacity // max(host._exchange.rounds(1), 1)
+        host.exchange(calls=min(tree.height, patience) + 1)  # the wave, and the answers to its last step
+        if tree.height <= patience:
+            host.exchange(calls=tree.height)  # the echo
+        host.total()
+        return tree.height <= patience
+
+    def _merge(self, host: Host, fragments: Host, tree: Tree, weights: Array) -> None:
+        rng = np.random.default_rng(host._site.network.seed)
+        a, b = fragments.edges.T
+        rank = np.argsort(np.lexsort((rng.random(host.n), -weights)))[np.where(tree.parent[a] == b, a, b)]
+        while True:
+            self._phases.append(fragments._exchange)
+            host.exchange()  # neighbours name their fragments
+            fragments.aggregate()  # the best edge out
+            host.total()  # whether any fragment has one
+            if not len(fragments.edges):
+                return
+            fragments.exchange(calls=2)  # who was picked, and who by a leaf; coins are shared
+            while (labels := _stars(fragments.n, fragments.edges, rank, rng)).max() + 1 == fragments.n:
+                host.total()  # every coin fell badly
+            fragments.exchange()  # heads answer
+            rank = rank[labels[fragments.edges[:, 0]] != labels[fragments.edges[:, 1]]]
+            fragments = fragments.contract(labels)
+
+    def sweep(self, words: int = 1, calls: int = 1) -> None:
+        """Charge one pass, up (subtree sums) or down (path sums): level by level, or phase by phase if shorter."""
+        if words not in self._sweeps:
+            options = [self._height * self._step.rounds(words), (self._height + words - 1) * self._step.rounds(1)]
+            if self._phases:
+                options.append(sum(phase.rounds(words) for phase in self._phases))
+            self._sweeps[words] = max(0, min(options))
+        self._open[-1].charge(("sweep", words, self._profile), calls, self._sweeps[words])
