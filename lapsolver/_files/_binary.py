@@ -71,7 +71,7 @@ def _expand(pointers: np.ndarray, stored: int) -> np.ndarray:
     """The row of each entry of a compressed matrix. COO's constructor then checks every index."""
     if pointers[0] != 0 or pointers.max() > stored or (pointers[1:] < pointers[:-1]).any():
         raise ValueError("its index pointers are out of order")
-    return np.repeat(np.arange(len(pointers) - 1), np.diff(pointers.astype(np.int64)))
+    return np.repeat(np.arange(len(pointers) - 1), np.diff(pointers).astype(np.int64))
 
 
 def read_mat(source: Source) -> Any:
@@ -83,7 +83,7 @@ def read_mat(source: Source) -> Any:
         if data[126:128] not in (b"IM", b"MI"):
             raise ValueError("there is no level 5 header; save it with save(..., '-v7')")
         order = "<" if data[126:128] == b"IM" else ">"
-        variables = {}
+        variables: dict[str, Any] = {}
         for code, body in _elements(memoryview(data)[128:], order):
             if code == _COMPRESSED:
                 inflater = zlib.decompressobj()

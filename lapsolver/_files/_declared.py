@@ -16,7 +16,7 @@ from lapsolver._files._ids import declared_rows
 from lapsolver._files._source import Source, option, shown
 from lapsolver._files._table import Table
 
-BANNER = re.compile(rb"^[ \t]*%+[ \t]*MatrixMarket[ \t]+((?:matrix|vector)\b.*)", re.IGNORECASE | re.MULTILINE)
+BANNER = re.compile(rb"(?im)^[ \t]*%+[ \t]*MatrixMarket[^\w\n]+((?:matrix|vector)\b.*)")
 PROBLEM = re.compile(rb"^[ \t]*p[ \t]+([a-z]+)[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _CONTENT = re.compile(rb"^[ \t]*[^%#`\s].*", re.MULTILINE)
 
@@ -187,6 +187,4 @@ def _upper_half(source: Source, listing: Listing) -> Listing:
         at = ahead if keys[ahead] <= mirrors[behind] else behind
         message = f"node {tails[at] + 1} lists {heads[at] + 1}, which does not list it back with the same weight"
         raise source.error(message, listing.line(at))
-    kept = np.flatnonzero(tails <= heads)
-    weights = None if listing.values is None else values[kept]
-    return Listing(listing.nodes, tails[kept], heads[kept], weights, lambda entry: listing.line(kept[entry]))
+    return listing.select(tails <= heads)

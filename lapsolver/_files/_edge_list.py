@@ -65,7 +65,7 @@ def note_titles(table: Table, named: bool) -> None:
         more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
         message = f"skipped line {titles[0][0]} ({shown(' '.join(titles[0][1]))}){more} as a title or header"
         table.source.note(message, warning=named and not known)
-    if named:
+    if named and (b"#" in table.text or b"%" in table.text):
         for found in re.finditer(rb"\n([#%][^\W\d].*)", b"\n" + table.text):
             text = found[1].decode()
             if len(text.split(table.delimiter)) == table.width and not end_columns(text.split(table.delimiter)):
@@ -164,7 +164,8 @@ def _doubt_first_row(table: Table, nodes: np.ndarray, rows: np.ndarray, guessed:
         first, second = nodes[rows[0]].tolist()
         grid = [cells for _, cells in table.sample]
         counted = str(len(rows) - 1) in cells[1:] or (first == len(rows) - 1 and first == second)
-        if counted and len(rows) > 2 and first >= nodes[rows[1:, 0].max()] and nodes[0] >= 0:
+        bounding = first >= nodes[rows[:, 0].max()] and max(first, second if table.width == 3 else 0) == nodes[-1]
+        if counted and len(rows) > 2 and (bounding or rows[0, 0] > rows[1:].max()):
             doubt = f"a count of nodes and edges; remove it if so, or pass {option('format', 'edgelist')}"
         elif len(grid) == 3 and grid == [list(column) for column in zip(*grid, strict=False)] and nodes[0] <= 0:
             doubt = f"a row of a matrix; save that as .npy or .mtx, or pass {option('format', 'edgelist')}"

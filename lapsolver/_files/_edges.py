@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,6 +41,12 @@ class Listing:
     def pair(self, tail: int, head: int) -> str:
         return "({!r}, {!r})".format(*self.nodes[[tail, head]].tolist())
 
+    def select(self, kept: np.ndarray) -> Listing:
+        """The entries that a mask marks, still under their own lines."""
+        line, values = self.line, None if self.values is None else self.values[kept]
+        tails, heads = self.tails[kept], self.heads[kept]
+        return replace(self, tails=tails, heads=heads, values=values, line=lambda at: line(np.flatnonzero(kept)[at]))
+
     def refuse(self, source: Source, found: np.ndarray, problem: str) -> None:
         """Refuse the first value that a mask marks, if it marks any."""
         if self.values is not None and found.any():
@@ -71,92 +77,117 @@ def note_unweighted(source: Source, title: str) -> None:
 
 
 def graph_laplacian(source: Source, listing: Listing, weights: str | None, repeats: str | None) -> sp.csr_array:
-    values = None if weights == "ignore" else listing.values
-    edge = listing.tails != listing.heads
-    if values is not None:
-        _check_weights(source, listing, values, edge, weights)
-    elif weights == "resistance":
-        source.note("there are no weights, so every resistance is 1")
-    if loops := len(edge) - np.count_nonzero(edge):
-        source.note(f"self-loops have no effect ({loops:,} listed)")
-    keys, conductances = _merge(source, listing, values, edge, weights == "resistance", repeats)
-    n = len(listing.nodes)
-    source.check_size(n, n + 2 * len(keys))
-    starts = np.searchsorted(keys, np.arange(n + 1) * n).astype(np.int32)
-    upper = sp.csr_array((-conductances, (keys % max(n, 1)).astype(np.int32), starts), shape=(n, n))
-    del keys, conductances
+    n, edge = len(listing.nodes), listing.tails != listing.heads
+    source.check_size(n, len(edge))
+    if not edge.all():
+        source.note(f"self-loops have no effect ({len(edge) - np.count_nonzero(edge):,} listed)")
+        listing = listing.select(edge)
+    if weights == "ignore":
+        listing = replace(listing, values=None)
+    _check_weights(source, listing, weights)
+    upper = _merge(source, listing, weights == "resistance", repeats)
+    source.check_size(n, n + 2 * upper.nnz)
+    upper.data *= -1
     lower = upper.T.tocsr()
     with np.errstate(over="ignore"):
         degrees = -(upper @ np.ones(n) + lower @ np.ones(n))
     if not np.isfinite(degrees).all():
         raise source.error(f"the conductances at node {listing.nodes[degrees.argmax()]} overflow; scale the weights")
     rows = np.arange(n + 1, dtype=np.int32)
-    return lower + sp.csr_array((degrees, rows[:-1], rows), shape=(n, n)) + upper
+    lower = lower + sp.csr_array((degrees, rows[:-1], rows), shape=(n, n))
+    return lower + upper
 
 
-def _check_weights(source: Source, listing: Listing, values: np.ndarray, edge: np.ndarray, weights: str | None) -> None:
+def _check_weights(source: Source, listing: Listing, weights: str | None) -> None:
+    values = listing.values
+    if values is None:
+        if weights == "resistance":
+            source.note("there are no weights, so every resistance is 1")
+        return
     remedy = f"pass {option('weights', 'ignore')} for unit weights, or {option('kind', 'system')} for a system matrix"
-    listing.refuse(source, edge & (values < 0), f"a weight cannot be negative: {remedy}")
+    listing.refuse(source, values < 0, f"a weight cannot be negative: {remedy}")
     if weights == "resistance":
-        listing.refuse(source, edge & (values == 0), "a resistance must be positive: merge the two nodes")
+        listing.refuse(source, values == 0, "a resistance must be positive: merge the two nodes")
         source.note("the weights are read as resistances")
         return
     if listing.lengths:
         choices = f"{option('weights', 'resistance')} or {option('weights', 'conductance')}"
         message = f"the weights are read as conductances, though {listing.lengths}"
         source.note(message if weights else f"{message}; settle it with {choices}", warning=not weights)
-    if zeros := np.count_nonzero(edge & (values == 0)):
+    if zeros := np.count_nonzero(values == 0):
         source.note(f"an edge of weight 0 joins nothing ({zeros:,} listed)")
 
 
-def _merge(
-    source: Source, listing: Listing, values: np.ndarray | None, edge: np.ndarray, invert: bool, repeats: str | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct pairs in order, as low * n + high, and the conductance of each."""
-    n, tails, heads = len(listing.nodes), listing.tails[edge], listing.heads[edge]
-    keys = np.minimum(tails, heads).astype(np.int64) * n + np.maximum(tails, heads)
-    if not len(keys):
-        return keys, np.zeros(0)
+def _sort_pairs(n: int, tails: np.ndarray, heads: np.ndarray) -> sp.csr_array:
+    """An upper triangle, repeats and all, whose values are positions in the listing.
+
+    Transposing a matrix with one entry in each row is a counting sort, several times as fast as argsort.
+    """
+    low, high = np.minimum(tails, heads, dtype=np.int32), np.maximum(tails, heads, dtype=np.int32)
+    by_low = sp.csr_array((high, low, np.arange(len(low) + 1, dtype=np.int32)), shape=(len(low), n)).tocsc()
+    pairs = sp.csr_array((by_low.indices, by_low.data, by_low.indptr), shape=(n, n))
+    pairs.sort_indices()
+    return pairs
+
+
+def _merge(source: Source, listing: Listing, invert: bool, repeats: str | None) -> sp.csr_array:
+    """Return the upper triangle of conductances of a listing without loops."""
+    n, values = len(listing.nodes), listing.values
+    upper = _sort_pairs(n, listing.tails, listing.heads)
+    order, first = upper.data, np.ones(upper.nnz + 1, dtype=bool)
+    first[1:-1] = upper.indices[1:] != upper.indices[:-1]
+    first[upper.indptr] = True
     if values is None and repeats not in ("sum", "error"):
-        keys.sort()
-        keys = keys[np.r_[True, keys[1:] != keys[:-1]]]
-        if len(keys) < len(tails):
-            source.note(f"{len(tails):,} listed pairs make {len(keys):,} undirected edges of weight 1")
-        return keys, np.ones(len(keys))
-    order = np.argsort(keys, kind="stable" if repeats in ("first", "error") else None)
-    keys = keys[order]
-    tolerance = 1e-6 if values is not None and values.dtype == np.float32 else 1e-12
-    values = np.ones(len(keys)) if values is None else values[edge][order].astype(np.float64, copy=False)
-    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-    counts = np.diff(starts, append=len(keys))
-    twice = starts[counts == 2]
-    forward = (tails < heads)[order]
-    same = abs(values[twice] - values[twice + 1]) <= tolerance * values[twice]
-    reciprocal = np.zeros(len(starts), dtype=bool)
-    reciprocal[counts == 2] = same & (forward[twice] != forward[twice + 1])
-    repeated = (counts > 1) & ~reciprocal
-    if reciprocal.any() and repeats != "sum":
+        merged = np.ones(np.count_nonzero(first) - 1)
+        if len(merged) < len(order):
+            source.note(f"{len(order):,} listed pairs make {len(merged):,} undirected edges of weight 1")
+    else:
+        values = np.ones(len(order)) if values is None else values
+        # Only the pairs that are listed more than once need any work.
+        shared = ~(first[:-1] & first[1:])
+        merged = values[order[first[:-1]]].astype(np.float64, copy=False)
+        with np.errstate(over="ignore", divide="ignore"):
+            merged = 1 / merged if invert else merged
+            if shared.any():
+                starts = np.flatnonzero(first[:-1][shared])
+                merged[shared[first[:-1]]] = _combine(source, listing, values, order[shared], starts, invert, repeats)
+    before = np.cumsum(first, dtype=np.int32)[upper.indptr] - 1
+    return sp.csr_array((merged, upper.indices[first[:-1]], before), shape=(n, n))
+
+
+def _combine(
+    source: Source,
+    listing: Listing,
+    values: np.ndarray,
+    positions: np.ndarray,
+    starts: np.ndarray,
+    invert: bool,
+    repeats: str | None,
+) -> np.ndarray:
+    """One conductance for each run of `positions` that lists the same pair."""
+    listed, counts = values[positions].astype(np.float64, copy=False), np.diff(starts, append=len(positions))
+    tolerance = 1e-6 if values.dtype == np.float32 else 1e-12
+    reciprocal = (counts == 2) & (abs(listed[starts] - listed[starts + 1]) <= tolerance * listed[starts])
+    reciprocal &= (listing.tails[positions[starts]] != listing.tails[positions[starts + 1]]) & (repeats != "sum")
+    if reciprocal.any():
         source.note(f"a pair listed in both directions with one weight is one edge ({reciprocal.sum():,} such)")
-    if repeated.any() and repeats in (None, "error"):
-        at = starts[repeated.argmax()]
-        pair = listing.pair(*divmod(keys[at], n))
+    if not reciprocal.all() and repeats in (None, "error"):
+        run = reciprocal.argmin()
+        again = np.sort(positions[starts[run] :][: counts[run]])[1]
+        pair = listing.pair(listing.tails[again], listing.heads[again])
         if repeats:
-            raise source.error(f"the pair {pair} is repeated", listing.line(np.flatnonzero(edge)[order[at + 1]]))
+            raise source.error(f"the pair {pair} is repeated", listing.line(again))
         source.note(
-            f"the repeats of a pair such as {pair} are added as parallel conductors ({repeated.sum():,} such); "
+            f"the repeats of a pair such as {pair} are added as parallel conductors ({(~reciprocal).sum():,} such); "
             f"choose with {option('repeats', 'sum')}, or mean, min, max or first",
             warning=True,
         )
-    with np.errstate(over="ignore", divide="ignore"):
-        if repeats in (None, "sum", "error"):
-            merged = np.add.reduceat(1 / values if invert else values, starts)
-            if repeats != "sum":
-                merged[reciprocal] /= 2
-            return keys[starts], merged
-        if repeats == "mean":
-            merged = np.add.reduceat(values, starts) / counts
-        elif repeats == "first":
-            merged = values[starts]
-        else:
-            merged = (np.minimum if repeats == "min" else np.maximum).reduceat(values, starts)
-        return keys[starts], 1 / merged if invert else merged
+    if repeats in (None, "sum", "error"):
+        return np.add.reduceat(1 / listed if invert else listed, starts) / (1 + reciprocal)
+    if repeats == "mean":
+        merged = np.add.reduceat(listed, starts) / counts
+    elif repeats == "first":
+        merged = values[np.minimum.reduceat(positions, starts)].astype(np.float64)
+    else:
+        merged = (np.minimum if repeats == "min" else np.maximum).reduceat(listed, starts)
+    return 1 / merged if invert else merged

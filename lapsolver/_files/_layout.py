@@ -11,7 +11,7 @@ from lapsolver._files._numbers import is_number
 Row = tuple[int, list[str]]
 """A line number, and that line's cells without blanks around them and without empty cells at the end."""
 
-COMMENT = ("#", "%", "```")
+_COMMENT = re.compile(r"\s*(%|```|#(?!N/A\b|[A-Z/0]{3,5}[!?]))")  # a spreadsheet's #DIV/0! is a cell
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]|#n/a|\?", re.IGNORECASE)
 
 _END = r"(node|vertex|bus)?(id|name|label)?"
@@ -19,6 +19,10 @@ TAIL = re.compile(rf"(source|src|from|start|origin|tail){_END}|(node|vertex|id|b
 HEAD = re.compile(
     rf"(target|tgt|dst|dest|destination|to|end|sink|head){_END}|(node|vertex|id|bus|n|v)[2b]|node(to|target)|tbus|v|j"
 )
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
 
 
 def word(title: str) -> str:

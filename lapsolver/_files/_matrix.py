@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -62,9 +61,7 @@ def find_kind(source: Source, listing: Listing) -> str:
 def adjacency_listing(source: Source, listing: Listing, repeats: str | None) -> Listing:
     """Drop a matrix's zeros, which are not edges, and say so if it describes a directed graph."""
     if listing.values is not None and not listing.values.all():
-        kept, line = np.flatnonzero(listing.values), listing.line
-        tails, heads, values = listing.tails[kept], listing.heads[kept], listing.values[kept]
-        listing = dataclasses.replace(listing, tails=tails, heads=heads, values=values, line=lambda at: line(kept[at]))
+        listing = listing.select(listing.values != 0)
     if listing.mirrored:
         return listing
     matrix = _assemble(listing)

@@ -61,6 +61,10 @@ def parse_numbers(source: Source, cells: list[str], delimiter: str | None, line:
             raise source.error(doubt, line(at))
         if delimiter == ";":
             source.note(f"the point was read as the decimal mark, but on line {line(at)} {doubt}", warning=True)
-    elif fitting == [","] and not source.decimal:
-        source.note("the comma was read as the decimal mark")
+    note_mark(source, fitting)
     return readings[fitting[0]]
+
+
+def note_mark(source: Source, fitting: list[str]) -> None:
+    if fitting == [","] and not source.decimal:
+        source.note("the comma was read as the decimal mark")

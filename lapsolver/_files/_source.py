@@ -71,7 +71,8 @@ class Source:
         self._warnings: list[str] = []
         try:
             with open(os.path.expanduser(self.name), "rb") as stream:
-                self.data = self.read_all(stream)
+                known = 0 < os.fstat(stream.fileno()).st_size <= byte_limit()
+                self.data = stream.read() if known else self.read_all(stream)
         except InputError:
             raise
         except (OSError, ValueError) as error:
@@ -190,6 +191,8 @@ class Source:
         except UnicodeDecodeError as error:
             if not encoding and b"\0" in self.data:
                 raise self.error("is binary, damaged or in no known format") from None
+            if not encoding and re.sub(rb"(?m)^(?:[#%]|c )[^\r\n]*", b"", self.data).isascii():
+                return self.data.decode("cp1252", errors="replace")  # only comments depend on the code page
             line = self.data.count(b"\n", 0, error.start) + 1
             guess = None if encoding else _guess_code_page(self.data, error.start)
             remedy = f"name the encoding, as in {option('encoding', guess or 'cp1252')}, or save the file as UTF-8"
@@ -207,10 +210,12 @@ def _guess_code_page(data: bytes, first: int) -> str | None:
     as_utf8 = data[max(0, first - (1 << 16)) : first + (1 << 16)].decode(errors="replace")
     if sum(character > "\x7f" for character in as_utf8) >= 2 * as_utf8.count("\ufffd"):
         return None  # UTF-8 with stray bytes: any code page would split the spellings of one name
-    # The detector needs prose. A few accents inside Latin words are most often Western European.
+    # The detector needs many letters. A few accents inside Latin words are most often Western European.
     guesses = [] if re.search(rb"[\x80-\xff]{3}", sample) else ["cp1252"]
     sample = sample[: sample.rfind(b"\n") + 1] or sample
-    for guess in guesses + [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]:
+    if sum(byte > 127 for byte in sample) >= 100:
+        guesses += [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
+    for guess in guesses:
         with contextlib.suppress(UnicodeDecodeError):
             data.decode(guess)
             return guess

@@ -1,4 +1,4 @@
-"""Rows and columns of text: numpy's parser takes regular tables, and a row-by-row reader the rest."""
+"""Rows and columns of text: a row-by-row reader defines them, and numpy or a kernel speeds up regular tables."""
 
 from __future__ import annotations
 
@@ -14,9 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lapsolver._files._layout import COMMENT, Row, find_delimiter, find_header, usual_width
-from lapsolver._files._numbers import is_number, parse_numbers
+from lapsolver._files._layout import Row, find_delimiter, find_header, is_comment, usual_width
+from lapsolver._files._numbers import is_number, note_mark, number, parse_numbers
 from lapsolver._files._source import Source, option, shown
+
+COMPILED_BYTES = 1 << 25
+"""From this size on, a kernel repays its first compilation."""
 
 _SAMPLE_ROWS = 200
 _BLOCK_BYTES = 1 << 20
@@ -47,7 +50,7 @@ class Table:
         """Find the delimiter, and set the titles, the header and the leading comments apart from the data."""
         stated = re.match(rb'"?sep=([\t,;|])"?[\t,;|]*\n', text, re.IGNORECASE)
         start = stated.end() if stated else 0
-        lines = (line for line in _lines(text, start) if line.strip() and not line.lstrip().startswith(COMMENT))
+        lines = (line for line in _lines(text, start) if line.strip() and not is_comment(line))
         first = list(itertools.islice(lines, _SAMPLE_ROWS))
         table = cls(source, text, start, stated[1].decode() if stated else find_delimiter(first, source.decimal))
         skipped, table.header = find_header(table.sample, is_header)
@@ -57,7 +60,7 @@ class Table:
         stream = io.BytesIO(text)
         above = [line.decode().strip() for line in itertools.islice(stream, table.sample[0][0] - 1)]
         table.start = stream.tell()
-        table.comments = [line for line in above if line.startswith(COMMENT)]
+        table.comments = [line for line in above if is_comment(line)]
         table.width = usual_width(table.sample)
         if table.header:
             spaced_titles = table.delimiter is None and len(table.header) > table.width
@@ -76,7 +79,7 @@ class Table:
         for text in lines:
             line += 1
             first = line
-            if text.lstrip().startswith(COMMENT):
+            if is_comment(text):
                 continue
             if '"' in text:
                 spaced = text if self.delimiter else text.strip().replace("\t", " ")
@@ -112,7 +115,9 @@ class Table:
     def read(self, id_columns: Sequence[int], value_columns: Sequence[int]) -> Cells:
         """Return the chosen columns; every value is finite."""
         cells = None
-        if self.sample and not (value_columns and self._point_in_doubt(value_columns)):
+        if self.sample and len(self.text) >= COMPILED_BYTES:
+            cells = self._read_compiled(id_columns, value_columns)
+        if not cells and self.sample and not (value_columns and self._point_in_doubt(value_columns)):
             cells = self._read_regular(id_columns, value_columns, integers=True)
             cells = cells or self._read_regular(id_columns, value_columns, integers=False)
         cells = cells or self._read_by_row(id_columns, value_columns)
@@ -124,6 +129,24 @@ class Table:
             line = self.first_line(cells.ids == cells.labels.index(""))
             raise self.source.error("a node id is missing; correct the line, or remove it if it is a total", line)
         return cells
+
+    def _read_compiled(self, id_columns: Sequence[int], value_columns: Sequence[int]) -> Cells | None:
+        """Return None for anything that the row-by-row reader might see differently."""
+        from lapsolver._files._scan import scan
+
+        sample = [cell for _, cells in self.sample for at in value_columns for cell in cells[at : at + 1]]
+        fitting = [mark for mark in self.source.decimal or ".," if all(number(c, mark) is not None for c in sample)]
+        if not fitting or (len(fitting) == 2 and self.delimiter == ";" and "." in "".join(sample)):
+            return None
+        found = scan(self.text, self.start, self.delimiter, fitting[0], self.width, id_columns, value_columns)
+        if found is None:
+            return None
+        ids, labels, values = found
+        labels = labels and [label.strip() for label in labels]
+        if labels and _irregular(labels):
+            return None
+        note_mark(self.source, fitting)
+        return Cells(ids, labels, values)
 
     def _point_in_doubt(self, columns: Sequence[int]) -> bool:
         if self.source.decimal or self.delimiter != ";":
@@ -151,7 +174,7 @@ class Table:
         except (ValueError, Warning):
             return None
         labels = [label.strip() for label in codes]
-        if any(label in ("", "#") or '"' in label for label in labels):
+        if _irregular(labels):
             return None
         ids, values = np.empty((len(parsed), len(id_columns)), np.int64), np.empty((len(parsed), len(value_columns)))
         for block, columns in ((ids, id_columns), (values, value_columns)):
@@ -181,6 +204,11 @@ class Table:
             advice = f"; quote a cell that holds a comma, and for a bare column pass {option('decimal', ',')}"
         row = shown((self.delimiter or " ").join(cells))
         return self.source.error(f"expected {self.width} fields but found {len(cells)} in {row}{advice}", line)
+
+
+def _irregular(labels: list[str]) -> bool:
+    """Whether a label may stem from an empty row, a remark or a misplaced quote."""
+    return "" in labels or "#" in labels or '"' in "".join(labels)
 
 
 def _numbering() -> dict[Any, int]:
@@ -215,5 +243,5 @@ def _regular_lines(block: bytes, delimiter: str | None, integers: bool) -> list[
             raise ValueError("007 and +7 are not the id 7")
     lines = block.decode().split("\n")
     if b"#" in block or b"%" in block or b"`" in block:
-        return [line for line in lines if not line.lstrip().startswith(COMMENT)]
+        return [line for line in lines if not is_comment(line)]
     return lines

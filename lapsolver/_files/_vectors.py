@@ -59,7 +59,8 @@ def read_pairs(
     _check_titles(table, nodes)
     if table.width > 2 and not table.header:
         source.note(f"only the first two of {table.width} columns are read", warning=True)
-    rows = _known_rows(table, table.read(pair_columns(table), []), nodes, "")
+    advice = "" if table.header else " (a header may be 'source,target', or start with #)"
+    rows = _known_rows(table, table.read(pair_columns(table), []), nodes, advice)
     note_titles(table, named=nodes.dtype.kind not in "iu")
     source.issue_warnings()
     return rows
