@@ -76,6 +76,7 @@ class Host:
         leaders: Array | None = None,
         needed: Array | None = None,
         global_only: bool = False,
+        trees: Tree | None = None,
     ) -> None:
         self.n, self.edges = parts.count, ints(edges)
         self._site, self._parts, self._images, self._leaders = site, parts, ints(images), leaders
@@ -84,7 +85,7 @@ class Host:
         # The slots that hold a leader or an image, now or in an ancestor. A butterfly reaches these alone, so after
         # one the other members no longer know their super-nodes, and descendants are `global_only`.
         self._needed = np.ones(len(parts.node), bool) if needed is None else needed
-        self._global_only = global_only
+        self._global_only, self._trees = global_only, trees
 
     def scope(self, name: str) -> Visit:
         """A context manager for a nested scope. The outermost are "setup" and "solve"."""
@@ -146,8 +147,9 @@ class Host:
     def minor(self) -> Minor:
         """The super-nodes, leaders, trees and images, with `rho` and `check()`. Reading it charges nothing."""
         leaders = self._plan.leaders
-        parent = self._parts.inside.graph.flood(1, leaders).parent
+        parent = (self._trees or self._parts.inside.graph.flood(1, leaders)).parent
         self._parts.release()
+        self._trees = None
         return Minor(self._parts, leaders, parent, self.edges, self._images)
 
     def contract(self, labels: Array) -> Host:
@@ -173,8 +175,9 @@ class Host:
             keep[slice(None) if edges is None else chosen(edges, "edges", len(keep))] = True
         else:
             wanted, present = self._keys(numbers(edges, "edges", 0, self.n, pairs=True)), self._keys(self.edges)
-            keep = np.isin(present, wanted)
-            if len(distinct(present[keep])) < len(distinct(wanted)):
+            wanted = distinct(wanted)
+            keep = np.r_[wanted, -1][np.searchsorted(wanted, present)] == present
+            if len(distinct(present[keep])) < len(wanted):
                 a, b = divmod(int(np.setdiff1d(wanted, present)[0]), self.n)
                 raise InputError(f"({a}, {b}) is not an edge of the graph")
         if nodes is not None:
@@ -238,7 +241,8 @@ class Host:
         if not self._by_butterfly:
             self._open[-1].charge(("trim", 1, self._paid), 1, rounds)
         trimmed = Parts(network, parts.part[keep], parts.node[keep], count)
-        return Host(self._site, trimmed, edges, images, ints(np.cumsum(keep)[leaders] - 1), needed[keep], global_only)
+        leaders, trees = ints(np.cumsum(keep)[leaders] - 1), Tree(parts.forest(tree.parent).select(keep).parent)
+        return Host(self._site, trimmed, edges, images, leaders, needed[keep], global_only, trees)
 
     def grounded(self, nodes: Array) -> Host:
         """Add a ground node, numbered `n`, with an edge to each of `nodes` (a mask or indices), listed last.
@@ -258,9 +262,8 @@ class Host:
 
     @cached_property
     def _plan(self) -> Plan:
-        search = Search(self._parts, True, self._leaders, self._needed)
+        search = Search(self._parts, True, self._leaders, self._needed, self._trees)
         plan = search.run(self._site.shortcuts, DILATION_WORK, self._global_only)
-        self._parts.release()
         self._needed[plan.leaders] = True
         return plan
 

@@ -126,10 +126,14 @@ def _depth_first(network: Network) -> Tree:
     return Tree(np.where(parent == n, -1, parent))
 
 
+def _deepest(tree: Tree) -> Array:
+    return least_of_each(tree.root, -tree.depth, len(tree.parent))[tree.parent < 0]
+
+
 def _long_paths(tree: Tree, shortest: int, most: int) -> list[Array]:
-    """The deepest path of each tree, if longer than `shortest` and than half of the median of those."""
-    ends = least_of_each(tree.root, -tree.depth, len(tree.parent))
-    ends = ends[ends >= 0]
+    """The longest path of each tree, if longer than `shortest` and than half of the median of those."""
+    tree = tree.rerooted(_deepest(tree))
+    ends = _deepest(tree)
     ends = ends[tree.depth[ends] > shortest]
     ends = ends[np.argsort(-tree.depth[ends], kind="stable")[:most]]
     if not len(ends):
@@ -188,9 +192,11 @@ def shortcut_quality(network: Any, seed: int = 0) -> ShortcutQuality:
     searches = PRICING_WORK // (len(graph.indices) + 4 * n)
     for tree in _partitions(links, np.random.default_rng(seed)):
         roots, part = np.unique(tree.root, return_inverse=True)
-        plan = Search(Parts.from_pairs(links, part, np.arange(n), len(roots))).run("auto", DIAMETER_WORK // 16)
-        estimate = max(estimate, plan.congestion + plan.dilation)
-        if plan.congestion + plan.dilation <= lower:  # then no certificate for these parts can say more
+        parts = Parts.from_pairs(links, part, np.arange(n), len(roots))
+        plans = [Search(parts).run(shortcuts, DIAMETER_WORK // 16) for shortcuts in ("auto", "none")]
+        quality = min(plan.congestion + plan.dilation for plan in plans)
+        estimate = max(estimate, quality)
+        if quality <= lower:  # then no certificate for these parts can say more
             continue
         paths = _long_paths(tree, lower, min(MOST_PATHS, searches // 4))
         if paths:

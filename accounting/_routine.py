@@ -17,7 +17,7 @@ LARGEST_BLOCK = 2**19
 
 
 class Crossing:
-    """Words that each cross one edge of the network: the value of ``owner[i]`` from ``sender[i]`` to ``receiver[i]``."""
+    """Words that each cross one edge of the network: the value of an `owner`, from `sender` to `receiver`."""
 
     def __init__(self, network: Network, owner: Array, sender: Array, receiver: Array) -> None:
         owners = largest(owner) + 1

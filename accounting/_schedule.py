@@ -36,12 +36,16 @@ class Schedule:
         parent = forest.parent
         queue, inbox = network.links(forest.node, np.where(parent < 0, forest.node, forest.node[parent]))
         (queue, queues), (inbox, inboxes) = _compact(queue), _compact(inbox)
-        if urgency is None:
-            urgency = (Tree(parent).depth.astype(np.int64) << 32) - forest.part
-        slots = np.zeros((5, len(parent)), np.int32)
-        space = slots, np.zeros((2, queues), np.int32), np.zeros(inboxes, np.int64)
-        net_schedule.convergecast(parent, urgency, queue, inbox, network.capacity, *space)
-        time = ints(np.where(queue < 0, 0, slots[0]))
+        children = np.bincount(parent + 1, minlength=len(parent) + 1)[1:]
+        urgency = Tree(parent).depth if urgency is None else urgency
+        slots = ints(
+            np.stack([parent, queue, inbox, urgency, forest.part, children, parent, parent], 1, dtype=np.int32)
+        )
+        ready, leaves = np.empty_like(parent), np.flatnonzero(children == 0)
+        ready[: len(leaves)] = leaves
+        space = np.full(queues, -1, np.int32), np.empty(queues, np.int32), np.zeros(inboxes, np.int64)
+        net_schedule.convergecast(slots, ready, len(leaves), network.capacity, *space)
+        time = ints(np.where(queue < 0, 0, slots[:, net_schedule.TIME]))
         return cls(forest, time, largest(time))
 
     @property

@@ -25,6 +25,8 @@ from lapsolver.kernels.jit import Array
 SHORTCUTS = ("auto", "none", "baseline", "tree", "oblivious", "butterfly")
 NEED_A_TREE = ("baseline", "tree")
 PART_SWEEPS = 5
+MINOR_SLACK = 2
+"""A chain has many minors, so each searches only if a super-node is this many times as wide as the network's tree."""
 BLOCKS_PER_DENSITY = 8
 """Ghaffari and Haeupler cut an edge at 8 δ D parts, and let a part suffer 8 δ cuts."""
 RELAYS_PER_SLOT = 8
@@ -55,7 +57,7 @@ class Plan:
         return replace(self, construction=0)
 
     def restricted(self, number: Array) -> tuple[Plan, Array]:
-        """Keep the parts p with ``number[p] >= 0``, so renumbered. Also return the old member slots, in their new order.
+        """Keep the parts p with ``number[p] >= 0``, so renumbered. Also return their member slots, in the new order.
 
         Every word keeps its round. Congestion and dilation, which can only have fallen, are not measured again.
         """
@@ -93,15 +95,20 @@ def _links(forest: Forest) -> tuple[Array, Array]:
 class Search:
     """One search for the plan of some parts.
 
-    With `rooted`, each tree ends at a member: at `leaders` (slots) if given. A butterfly joins only the `needed`
-    slots, if given.
+    For a `minor`, each tree ends at a member, and shortcuts must promise more to be worth their search. `leaders`
+    fixes those members (slots). A butterfly joins only the `needed` slots. `trees` are already grown from the leaders.
     """
 
     def __init__(
-        self, parts: Parts, rooted: bool = False, leaders: Array | None = None, needed: Array | None = None
+        self,
+        parts: Parts,
+        minor: bool = False,
+        leaders: Array | None = None,
+        needed: Array | None = None,
+        trees: Tree | None = None,
     ) -> None:
         self.parts, self.network = parts, parts.network
-        self.rooted, self.leaders = rooted, leaders
+        self.minor, self.leaders, self.trees = minor, leaders, trees
         self.needed = np.ones(len(parts.node), bool) if needed is None else needed
         self.spent = 0
         self.best: tuple[Plan, Graph] | None = None
@@ -140,7 +147,7 @@ class Search:
     def _search_all(self) -> None:
         """Parts that are no wider than the network's tree keep to their own edges; the others try every shortcut."""
         network, load, reach = self.network, self.parts.inside.load, self._alone.reach
-        width = 2 * network.tree.height if network.has_tree else network.n
+        width = 2 * network.tree.height * (MINOR_SLACK if self.minor else 1) if network.has_tree else network.n
         if largest(reach) > max(width, load):  # else own edges are short, or crowded, which one tree cannot relieve
             self.spent += load * 2 * width + network.verdict  # a wave and its echo tell the wide parts
             wide = np.bincount(self.parts.part[reach > width], minlength=self.parts.count) > 0
@@ -162,7 +169,11 @@ class Search:
 
     @cached_property
     def _alone(self) -> Flood:
-        return self._flood(self.parts.inside.graph)
+        if self.trees is None:
+            return self._flood(self.parts.inside.graph)
+        height = np.zeros_like(self.trees.depth)
+        np.maximum.at(height, self.trees.root, self.trees.depth)
+        return Flood(self.trees.parent, height[self.trees.root], 0)
 
     def _flood(self, graph: Graph) -> Flood:
         return graph.flood(PART_SWEEPS) if self.leaders is None else graph.flood(1, self.leaders)
@@ -186,14 +197,14 @@ class Search:
             return
         self.spent += turns * flood.rounds
         forest, leaders = shortcut.with_parent(flood.parent).trimmed(), self.leaders
-        if self.rooted and leaders is None:
+        if self.minor and leaders is None:
             leaders = least_of_each(self.parts.part, Tree(forest.parent).depth[: forest.members], self.parts.count)
             forest = forest.rerooted(leaders)
         self._rehearse(name, forest, congestion, graph, leaders)
 
     def _try_butterfly(self, bits: int) -> None:
         leaders = self.leaders
-        if self.rooted and leaders is None:
+        if self.minor and leaders is None:
             leaders = least_of_each(self.parts.part, ~self.needed, self.parts.count)
         forest, rounds = butterfly(self.parts, self.needed, leaders, bits)
         self.spent += rounds

@@ -71,6 +71,11 @@ class Tree:
         net_trees.add_downwards(self.parent, self.order, sums)
         return sums
 
+    def rerooted(self, roots: Array) -> Tree:
+        parent = self.parent.copy()
+        net_trees.reroot(parent, ints(roots))
+        return Tree(parent)
+
     @cached_property
     def depth(self) -> Array:
         return self.path_sums(self.parent >= 0)
@@ -162,9 +167,7 @@ class Forest:
         return self.with_parent(np.where(used, self.parent, -1)).select(keep)
 
     def rerooted(self, roots: Array) -> Forest:
-        parent = self.parent.copy()
-        net_trees.reroot(parent, ints(roots))
-        return self.with_parent(parent)
+        return self.with_parent(Tree(self.parent).rerooted(roots).parent)
 
     def copies(self, counts: Array) -> tuple[Forest, Array]:
         """Return ``counts[p]`` copies of the tree of each part p, and the number of the copy that each slot is in."""

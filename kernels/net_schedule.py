@@ -8,92 +8,90 @@ from lapsolver.kernels.jit import Array, flat_kernel, helper
 
 SUM, MIN, MAX = 0, 1, 2
 
+# The columns of a slot, which fills half a cache line. A slot counts its children in TIME until it is ready.
+PARENT, QUEUE, INBOX, URGENCY, PART, TIME, LEFT, RIGHT = range(8)
+
 
 @helper
-def _meld(a: int, b: int, urgency: Array, left: Array, right: Array) -> int:
-    """Join two skew heaps, the most urgent message on top; -1 is the empty heap."""
+def _precedes(slots: Array, a: int, b: int) -> bool:
+    if slots[a, URGENCY] != slots[b, URGENCY]:
+        return slots[a, URGENCY] > slots[b, URGENCY]
+    return slots[a, PART] < slots[b, PART]
+
+
+@helper
+def _meld(slots: Array, a: int, b: int) -> int:
+    """Join two skew heaps, the most urgent word on top; -1 is the empty heap."""
     if a < 0 or b < 0:
         return max(a, b)
-    if urgency[b] > urgency[a]:
+    if _precedes(slots, b, a):
         a, b = b, a
     top = a
     while True:
-        rest = np.int64(right[a])
-        right[a] = left[a]
+        rest = np.int64(slots[a, RIGHT])
+        slots[a, RIGHT] = slots[a, LEFT]
         if rest < 0:
-            left[a] = b
+            slots[a, LEFT] = b
             return top
-        if urgency[b] > urgency[rest]:
+        if _precedes(slots, b, rest):
             rest, b = b, rest
-        left[a] = rest
+        slots[a, LEFT] = rest
         a = rest
 
 
-@flat_kernel
-def convergecast(
-    parent: Array, urgency: Array, queue: Array, inbox: Array, capacity: int, slots: Array, queues: Array, taken: Array
-) -> None:
-    """Send each slot's word to its parent as soon as its children have reported and its link has room.
-
-    A word waits in `queue` (-1: parent and child share a node, and nothing is sent). A queue is a directed edge,
-    which passes one word a round, or, where `inbox` is not -1, a node's global port, which offers `capacity` words;
-    an inbox takes as many, and the rest try again. Row 0 of `slots` gets the rounds. Its other rows, `queues` and
-    `taken` are work space; all start at 0.
-    """
-    time, waiting, ready, left, right = slots[0], slots[1], slots[2], slots[3], slots[4]
-    top, active = queues[0], queues[1]  # top holds a slot + 1
-    count = live = now = 0
-    for p in parent:
-        if p >= 0:
-            waiting[p] += 1
-    for s in range(len(parent)):
-        if waiting[s] == 0:
-            ready[count] = s
-            count += 1
-    while count or live:
-        while count:
-            count -= 1
-            s, q = ready[count], queue[ready[count]]
-            if q >= 0:
-                if top[q] == 0:
-                    active[live] = q
-                    live += 1
-                left[s] = right[s] = -1
-                top[q] = _meld(np.int64(top[q] - 1), np.int64(s), urgency, left, right) + 1
-            else:
-                time[s] = now
-                count = _report(parent[s], waiting, ready, count)
-        now, busy, live = now + 1, live, 0
-        for i in range(busy):
-            q = active[i]
-            for _ in range(capacity if inbox[top[q] - 1] >= 0 else 1):
-                s = top[q] - 1
-                top[q] = _meld(np.int64(left[s]), np.int64(right[s]), urgency, left, right) + 1
-                if inbox[s] >= 0 and taken[inbox[s]] >= (now + 1) * capacity:
-                    ready[count] = s
-                    count += 1
-                else:
-                    if inbox[s] >= 0:  # counted up from now * capacity, so that no round has to clear it
-                        taken[inbox[s]] = max(taken[inbox[s]], now * capacity) + 1
-                    time[s] = now
-                    count = _report(parent[s], waiting, ready, count)
-                if top[q] == 0:
-                    break
-            if top[q]:
-                active[live] = q
-                live += 1
-
-
 @helper
-def _report(parent: int, waiting: Array, ready: Array, count: int) -> int:
-    """Tell a parent that one child is done, and list it as ready after the last."""
+def _deliver(slots: Array, s: int, now: int, ready: Array, count: int) -> int:
+    """Date a slot's word, and list its parent as ready if it was the last. Return the length of the list."""
+    slots[s, TIME], parent = now, slots[s, PARENT]
     if parent < 0:
         return count
-    waiting[parent] -= 1
-    if waiting[parent]:
+    slots[parent, TIME] -= 1
+    if slots[parent, TIME]:
         return count
     ready[count] = parent
     return count + 1
+
+
+@flat_kernel
+def convergecast(slots: Array, ready: Array, count: int, capacity: int, top: Array, busy: Array, taken: Array) -> None:
+    """Send each slot's word to its parent as soon as its children have reported and its link has room.
+
+    A word waits in its QUEUE (-1: parent and child share a node, and nothing is sent). A queue is a directed edge,
+    which passes one word a round, or, where INBOX is not -1, a node's global port, which offers `capacity` words; an
+    inbox takes as many, and the rest try again. `ready` starts with the `count` leaves, the queues' `top` at -1 and
+    the inboxes' `taken` at 0.
+    """
+    live = now = 0
+    while count or live:
+        while count:
+            count -= 1
+            s = np.int64(ready[count])
+            q = slots[s, QUEUE]
+            if q < 0:
+                count = _deliver(slots, s, now, ready, count)
+                continue
+            if top[q] < 0:
+                busy[live] = q
+                live += 1
+            slots[s, LEFT] = slots[s, RIGHT] = -1
+            top[q] = _meld(slots, np.int64(top[q]), s)
+        now, served, live = now + 1, live, 0
+        for q in busy[:served]:
+            for _ in range(capacity if slots[top[q], INBOX] >= 0 else 1):
+                s, inbox = np.int64(top[q]), slots[top[q], INBOX]
+                top[q] = _meld(slots, np.int64(slots[s, LEFT]), np.int64(slots[s, RIGHT]))
+                if inbox >= 0 and taken[inbox] == (now + 1) * capacity:
+                    ready[count] = s
+                    count += 1
+                else:
+                    if inbox >= 0:  # counted up from now * capacity, so that no round has to clear it
+                        taken[inbox] = max(taken[inbox], now * capacity) + 1
+                    count = _deliver(slots, s, now, ready, count)
+                if top[q] < 0:
+                    break
+            if top[q] >= 0:
+                busy[live] = q
+                live += 1
 
 
 @flat_kernel

@@ -80,7 +80,7 @@ def k_tree(n: int, k: int, seed: int = 0) -> sp.csr_array:
 
 
 def expander(n: int, degree: int = 8, seed: int = 0) -> sp.csr_array:
-    """Return the union of degree / 2 random Hamiltonian cycles. Repeated edges count once, so a few degrees are less."""
+    """Return the union of degree / 2 random Hamiltonian cycles. A repeated edge counts once."""
     nodes = _ids(1, _at_least("n", n, 3))[0]
     if _at_least("degree", degree, 4) % 2:
         raise InputError(f"degree must be even, not {degree}")
