@@ -77,7 +77,7 @@ def _expand(pointers: np.ndarray, stored: int) -> np.ndarray:
 def read_mat(source: Source) -> Any:
     """The one square matrix in a MAT-file, or SuiteSparse's Problem.A."""
     data = source.data
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if data.startswith(b"\x89HDF") or data[124:128] in (b"\0\2IM", b"\2\0MI"):
         raise source.error("is an HDF5 MAT-file; save it again with save(..., '-v7')")
     with source.parsing("MAT-file"):
         if data[126:128] not in (b"IM", b"MI"):

@@ -234,7 +234,7 @@ def _regular_lines(block: bytes, delimiter: str | None, integers: bool) -> list[
     if b'"' in block and (np.searchsorted(np.flatnonzero(codes == 34), np.flatnonzero(codes == 10)) % 2).any():
         raise ValueError("a quoted cell spans lines")
     if integers:
-        gap = (codes[:-3] <= ord('"')) | (codes[:-3] == ord(delimiter or " ")) | (codes[:-3] > 127)
+        gap = (codes[:-3] <= ord('"')) | (codes[:-3] == ord(delimiter or " "))
         at = np.flatnonzero(gap & (codes[1:-2] <= ord("0"))) + 1
         first, second, third = codes[at], codes[at + 1], codes[at + 2]
         padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))
@@ -243,5 +243,7 @@ def _regular_lines(block: bytes, delimiter: str | None, integers: bool) -> list[
             raise ValueError("007 and +7 are not the id 7")
     lines = block.decode().split("\n")
     if b"#" in block or b"%" in block or b"`" in block:
-        return [line for line in lines if not is_comment(line)]
+        lines = [line for line in lines if not is_comment(line)]
+    if integers and not block.isascii() and not all(map(str.isascii, lines)):
+        raise ValueError("numpy's integer parser takes some letters for digits, and crashes on others")
     return lines

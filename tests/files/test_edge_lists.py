@@ -59,6 +59,11 @@ def test_doubts_are_voiced(tmp_path, text, warns, count):
     assert len(read(tmp_path, text, warns=warns).nodes) == count
 
 
+def test_letters_are_never_digits(tmp_path):
+    for letter in map(chr, range(0x4E00, 0x10FFFF, 0x3FFF)):
+        assert read(tmp_path, f"1{letter} 2{letter}\n").nodes.dtype.kind == "U"
+
+
 def test_unknown_typed_id_is_named():
     with pytest.raises(InputError, match=r"no node '007'.*between 1 and 7"):
         find_rows(np.array([1, 7]), ["1", "007"])
