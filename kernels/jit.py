@@ -11,10 +11,11 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.core.serialize import dumps
 
 Array = Any
@@ -79,23 +80,33 @@ class _Cache(FunctionCache):
             super().save_overload(signature, data)
 
 
-def _compiled(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+def _cached(compiler: Any, function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError, OSError):  # no folder is writable: compile in each process
-        dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
+        compiler._cache = _Cache(function)
+    return compiler
+
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Compile on first use, with strict IEEE arithmetic and no bounds checks."""
-    return _compiled(function)
+    return _cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
 
 
 def flat_kernel(function: F) -> F:
     """A kernel that allocates nothing. Without reference counts it compiles faster and threads share no counter."""
-    return _compiled(function, _nrt=False)
+    return _cached(numba.njit(nogil=True, _nrt=False, **_OPTIONS)(function), function)
 
 
 def helper(function: F) -> F:
     """A small function that only kernels call and that allocates nothing."""
-    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function))
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now, for calls through the result's `address`."""
+    options = {"error_model": "numpy", "_nrt": False}
+    compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, options), function)
+    compiled.compile()
+    return compiled

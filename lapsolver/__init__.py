@@ -6,8 +6,12 @@ import os as _os
 if not _os.path.isdir(_os.path.join(__path__[0], "kernels")):
     __path__.append(_os.path.dirname(__path__[0]))
 
+from lapsolver import gallery
 from lapsolver._errors import ConvergenceError, InputError
+from lapsolver._files import read_graph
 from lapsolver._laplacian import laplacian
+from lapsolver._solution import Solution
+from lapsolver._solver import Solver, solve
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceError", "InputError", "laplacian"]
+__all__ = ["ConvergenceError", "InputError", "Solution", "Solver", "gallery", "laplacian", "read_graph", "solve"]

@@ -1,0 +1,213 @@
+"""Fork and join for kernels, over threads that belong to one solve.
+
+A threaded kernel takes `team` first and opens with ``if spread(team): return``. Called with a team's handle, that
+line calls the kernel again once for each part, with `team` now naming the part, and waits for them all. The
+caller runs any part that no worker has claimed, so a late or missing worker costs time but changes no bit.
+
+Numba's `prange` is not used because its thread pools are global: OpenMP's dies in a forked child, the workqueue
+aborts under two callers, and either takes seconds to compile a loop. A team can also record its calls on a tape,
+which `replay` repeats with no Python between them.
+
+A handle is a mailbox's address plus the number of parts. A part is ``-(index * MAX_PARTS + parts)``.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from lapsolver.kernels.jit import Array, c_function, flat_kernel, helper
+
+MAX_PARTS = 1024
+"""Also the alignment of a mailbox, in bytes."""
+ALONE = -1
+"""In place of a team: run the whole kernel on the calling thread."""
+
+# The mailbox is 64-bit words: a header, then a slot for each part but the first, each on cache lines of its own.
+SLOT = 16
+DISPATCH, YIELD, RECALL, TAPE, TAPE_END = range(5)
+_STATE, _FUNCTION, _ARGUMENTS, _PART = range(4)
+_IDLE, _POSTED, _CLAIMED = range(3)
+_SPINS = 4000  # a few microseconds, after which a waiting thread offers its core to others
+_YIELDS = 2000  # about a millisecond, after which an idle worker goes back to sleep
+
+_WORD = ir.IntType(64)
+_CALL = ir.FunctionType(ir.VoidType(), [_WORD, _WORD])
+_DISPATCH = ir.FunctionType(ir.VoidType(), [_WORD] * 4)
+
+
+def _word_at(builder: Any, address: Any, index: Any) -> Any:
+    return builder.gep(builder.inttoptr(address, _WORD.as_pointer()), [index])
+
+
+@intrinsic
+def _read(typing: Any, address: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_word_at(builder, *args), "acquire", 8)
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
+def _write(typing: Any, address: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store_atomic(args[2], _word_at(builder, *args[:2]), "release", 8)
+
+    return types.none(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def _claim(typing: Any, address: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        outcome = builder.cmpxchg(_word_at(builder, *args), _WORD(_POSTED), _WORD(_CLAIMED), "acq_rel", "acquire")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(types.int64, types.int64), emit
+
+
+@intrinsic
+def _call(typing: Any, function: Any, part: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.call(builder.inttoptr(args[0], _CALL.as_pointer()), args[1:])
+
+    return types.none(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def _hand_over(typing: Any, team: Any, function: Any, arguments: Any, words: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        _emit_dispatch(builder, *args)
+
+    return types.none(types.int64, types.int64, types.int64, types.int64), emit
+
+
+def _emit_dispatch(builder: Any, team: Any, *call: Any) -> None:
+    address = builder.load(_word_at(builder, builder.and_(team, _WORD(-MAX_PARTS)), _WORD(DISPATCH)))
+    builder.call(builder.inttoptr(address, _DISPATCH.as_pointer()), [team, *call])
+
+
+def _emit_entry(kernel: Any, packed_type: Any) -> Any:
+    """Define ``entry(part, arguments)``, which unpacks the arguments and calls the kernel for that part."""
+    entry = ir.Function(kernel.module, _CALL, kernel.name + ".entry")
+    entry.linkage = "internal"
+    builder = ir.IRBuilder(entry.append_basic_block())
+    packed = builder.load(builder.inttoptr(entry.args[1], packed_type.as_pointer()))
+    outputs = [builder.alloca(pointer.type.pointee) for pointer in kernel.args[:2]]  # numba's result and exception
+    builder.call(kernel, [*outputs, entry.args[0], *cgutils.unpack_tuple(builder, packed)])
+    builder.ret_void()
+    return entry
+
+
+@intrinsic
+def spread(typing: Any, team: Any) -> Any:
+    """Given a handle, run the enclosing kernel on every part and return True. Given a part, return False."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kernel = builder.function
+        kernel.attributes.add("noinline")
+        leads = builder.icmp_signed(">", args[0], _WORD(0))
+        with builder.if_then(leads):
+            packed = cgutils.make_anonymous_struct(builder, kernel.args[3:])
+            store = cgutils.alloca_once_value(builder, packed)
+            words = _WORD((context.get_abi_sizeof(packed.type) + 7) // 8)
+            entry = _emit_entry(kernel, packed.type)
+            _emit_dispatch(builder, args[0], builder.ptrtoint(entry, _WORD), builder.ptrtoint(store, _WORD), words)
+        return leads
+
+    return types.boolean(types.int64), emit
+
+
+def _dispatch(team: int, function: int, arguments: int, words: int) -> None:
+    parts = team % MAX_PARTS
+    mailbox = team - parts
+    tape = _read(mailbox, TAPE)
+    if tape:
+        if tape + 8 * (3 + words) <= _read(mailbox, TAPE_END):
+            _write(tape, 0, parts)
+            _write(tape, 1, function)
+            _write(tape, 2, words)
+            for k in range(words):
+                _write(tape, 3 + k, _read(arguments, k))
+        _write(mailbox, TAPE, tape + 8 * (3 + words))
+        return
+    for k in range(1, parts):
+        _write(mailbox, k * SLOT + _FUNCTION, function)
+        _write(mailbox, k * SLOT + _ARGUMENTS, arguments)
+        _write(mailbox, k * SLOT + _PART, -(k * MAX_PARTS + parts))
+        _write(mailbox, k * SLOT + _STATE, _POSTED)
+    _call(function, -parts, arguments)
+    for k in range(1, parts):
+        if _claim(mailbox, k * SLOT + _STATE):
+            _call(function, -(k * MAX_PARTS + parts), arguments)
+            _write(mailbox, k * SLOT + _STATE, _IDLE)
+    for k in range(1, parts):
+        spins = 0
+        while _read(mailbox, k * SLOT + _STATE) != _IDLE:
+            spins += 1
+            if spins > _SPINS:
+                _call(_read(mailbox, YIELD), 0, 0)
+
+
+@functools.cache
+def dispatcher() -> Any:
+    """The compiled function whose `address` goes in a mailbox's DISPATCH word."""
+    return c_function(_dispatch, types.void(types.int64, types.int64, types.int64, types.int64))
+
+
+@flat_kernel
+def serve(mailbox: int, k: int, recall: int) -> None:
+    """Run what is posted for part k, until nothing comes for a while or the RECALL word moves on from `recall`."""
+    spins = 0
+    while spins < _SPINS + _YIELDS and _read(mailbox, RECALL) == recall:
+        slot = k * SLOT
+        if _read(mailbox, slot + _STATE) == _POSTED and _claim(mailbox, slot + _STATE):
+            _call(_read(mailbox, slot + _FUNCTION), _read(mailbox, slot + _PART), _read(mailbox, slot + _ARGUMENTS))
+            _write(mailbox, slot + _STATE, _IDLE)
+            spins = 0
+        spins += 1
+        if spins > _SPINS:
+            _call(_read(mailbox, YIELD), 0, 0)
+
+
+@flat_kernel
+def replay(team: int, mailbox: int, tape: int, end: int) -> None:
+    """Repeat recorded calls. `team` has one part, and lets one tape record the replay of another."""
+    if spread(team):
+        return
+    while tape < end:
+        _hand_over(mailbox + _read(tape, 0), _read(tape, 1), tape + 24, 0)
+        tape += 8 * (3 + _read(tape, 2))
+
+
+@helper
+def part_of(team: int) -> int:
+    return -team // MAX_PARTS
+
+
+@helper
+def share(team: int, count: int) -> tuple[int, int]:
+    """This part's range of `count` equal items."""
+    part, parts = -team // MAX_PARTS, -team % MAX_PARTS
+    return max(count * part // parts, 0), count * (part + 1) // parts  # max: the compiler drops wraparound checks
+
+
+@helper
+def share_rows(team: int, indptr: Array) -> tuple[int, int]:
+    """This part's range of rows, where a row costs as much as its entries and three more."""
+    count = indptr.size - 1
+    goals = share(team, indptr[count] + 3 * count)
+    first = last = 0
+    for goal in goals:
+        first, last, high = last, 0, count
+        while last < high:
+            middle = (last + high) // 2
+            if indptr[middle] + 3 * middle < goal:
+                last = middle + 1
+            else:
+                high = middle
+    return max(first, 0), last

@@ -1,0 +1,99 @@
+"""What a diagonal means: rounding, a conductance to the ground, or a matrix that cannot be solved here."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._errors import InputError, warn
+from lapsolver._forest import Forest
+from lapsolver._graph import NO_LEAK, Graph
+from lapsolver._threads import Team
+from lapsolver.kernels import scan
+
+PRINTED = 1e-5
+"""Row sums of both signs within this share of the diagonal come from printing a Laplacian to few digits."""
+DEFICIT = 1e-3
+"""The largest share of its diagonal that a row may lack, if other rows of its component have real surplus."""
+
+
+def judge_surplus(graph: Graph, heaviest: float, unit: float, team: Team) -> np.ndarray:
+    """Return each node's leak: its row's surplus, or zero where that is rounding at relative precision `unit`."""
+    diagonal, surplus, rounding = surplus_of(graph, unit, team)
+    real = abs(surplus) > rounding * diagonal
+    if not real.any():
+        return NO_LEAK
+    share = surplus / np.where(diagonal > 0, diagonal, 1)
+    if (real | (surplus == 0)).all() and share.min() >= 0:
+        return surplus
+    deficient = real & (surplus < 0)
+    if deficient.any() and share.max() > 0 and abs(share).max() <= PRINTED:
+        warn_printed(abs(share).max())
+        return NO_LEAK
+
+    signless = replace(graph, values=-abs(graph.values))
+    component = Forest.grow(signless, heaviest).labels()
+    grounded = np.bincount(component, real & (surplus > 0)).astype(bool)[component]
+    if deficient.any():
+        supported = np.bincount(component, share > PRINTED).astype(bool)[component]
+        refused = deficient & ((share < -DEFICIT) | ~supported)
+        if refused.any():
+            row = int(np.argmin(np.where(refused, share, 0)))
+            refuse_row(row, diagonal[row], surplus[row], normalised=np.allclose(diagonal[diagonal > 0], 1))
+        warn_deficient(int(deficient.sum()), -share.min())
+        return np.where(grounded, surplus, 0.0)
+    # A small surplus beside real ones is real too, unless deficits as large show that the rows carry rounding.
+    noise = -4 * min(share.min(), 0)
+    return np.where(real | (grounded & (share > noise)), surplus, 0.0)
+
+
+def surplus_of(graph: Graph, unit: float, team: Team) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's diagonal and surplus, and the share of the diagonal that rounding could explain."""
+    diagonal, surplus, roundings = np.empty((3, graph.n))
+    scan.surpluses(team.handle(graph.entries), *graph.arrays, diagonal, surplus, roundings)
+    return diagonal, surplus.copy(), unit * (4 + roundings / 2)
+
+
+def warn_printed(share: float) -> None:
+    warn(
+        f"L's row sums have both signs and reach {share:.1e} of the diagonal, as in a Laplacian printed to few "
+        "digits; solving with the Laplacian of its off-diagonal entries"
+    )
+
+
+def warn_deficient(rows: int, share: float) -> None:
+    warn(
+        f"{rows:,} rows of L miss diagonal dominance, by up to {share:.1e} of the diagonal; solving L as given, but "
+        "the error bound is an estimate, not a proof"
+    )
+
+
+def refuse_row(row: int, diagonal: float, surplus: float, normalised: bool) -> NoReturn:
+    remedy = "only Laplacian, SDDM and SDD matrices are supported; if it is an adjacency matrix, pass laplacian(L)"
+    if normalised:
+        remedy = (
+            "its diagonal is 1, like a normalised Laplacian's: solve (D - A) y = D^(1/2) b and take x = D^(1/2) y "
+            "(or, if it is an adjacency matrix with loops, pass laplacian(L))"
+        )
+    raise InputError(
+        f"L is not diagonally dominant: L[{row}, {row}] = {float(diagonal)!r}, but the other entries of that row have "
+        f"magnitudes that sum to {float(diagonal - surplus)!r}; {remedy}"
+    )
+
+
+def refuse_diagonal(csr: sp.csr_array) -> NoReturn:
+    """Explain a finite matrix in which a row that is not empty has no positive diagonal, or sums past float64."""
+    diagonal = csr.diagonal()
+    rows = np.flatnonzero((diagonal <= 0) & (np.diff(csr.indptr) > 0))
+    if not rows.size:
+        raise InputError("a row of L sums past the range of float64; scale L down")
+    remedy = "only Laplacian, SDDM and SDD matrices are supported"
+    if (csr.data >= 0).all():
+        remedy = "it looks like an adjacency matrix, so pass lapsolver.laplacian(L)"
+    elif (diagonal <= 0).all() and diagonal.any():
+        remedy = "it looks like a negated Laplacian, so solve with -L and -b"
+    row = rows[0]
+    raise InputError(f"L is not diagonally dominant: L[{row}, {row}] = {float(diagonal[row])!r}; {remedy}")

@@ -1,0 +1,76 @@
+"""The elimination level: a forward substitution, a solve on what is left, and a backward substitution."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+
+from lapsolver._factor import Factor
+from lapsolver._graph import Graph
+from lapsolver._level import Level, Row
+from lapsolver._operator import Layout, Operator
+from lapsolver._threads import Team
+from lapsolver._workspace import Pass, Workspace, nothing
+from lapsolver.kernels import cycle, elimination
+
+
+class Substitution:
+    """Carries a float64 vector, in place, through a factor to the slots of the level below and back."""
+
+    def __init__(self, factor: Factor, below: Level | None) -> None:
+        self.blocks = factor.blocks
+        self.kept = factor.kept
+        if below is not None:
+            self.kept = below.layout.order if factor.kept is None else factor.kept[below.layout.order]
+
+    def forward(self, work: Workspace, v: np.ndarray) -> None:
+        for block in self.blocks:
+            block.link.substitute(v)
+            elimination.substitute(work.team.one, block.arrays, True, v)
+
+    def backward(self, work: Workspace, v: np.ndarray) -> None:
+        for block in reversed(self.blocks):
+            elimination.substitute(work.team.one, block.arrays, False, v)
+
+
+class Elimination(Level):
+    """It works in float64 whatever the vectors' type: rounded multipliers would not conserve current."""
+
+    def __init__(self, n: int, factor: Factor, below: Level | None, operator: Operator | None = None) -> None:
+        self.substitution, self.below, self.operator = Substitution(factor, below), below, operator
+        self.layout = operator.layout if operator else Layout.natural(n)
+        self.gain = 1.0
+        self.ceiling = max(below.ceiling, 1.0) if below else 1.0
+
+    def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
+        order, substitution, below = self.layout.order, self.substitution, self.below
+        v, team = work.vector(order.size), work.handle(order.size)
+        gain = work.unit * self.gain
+        if below:
+            coarse_r, coarse_z = work.vector(below.size, r.dtype), work.vector(below.size, r.dtype)
+            correct = below.bind(work, coarse_r, coarse_z)
+
+        def finish() -> None:
+            cycle.put(team, r, order, work.unit, v)
+            substitution.forward(work, v)
+            if below:
+                cycle.take(team, v, substitution.kept, work.unit, coarse_r)
+                correct()
+                cycle.put(team, coarse_z, substitution.kept, work.unit, v)
+            substitution.backward(work, v)
+            cycle.take(team, v, order, gain, z)
+
+        return Pass(np.empty(0, r.dtype), z, nothing, finish)
+
+    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
+        """The old factor stays, scaled: it still preconditions, and a new one would cost a whole setup."""
+        level = copy.copy(self)
+        level.gain, level.operator = 1 / growth, self.operator and self.operator.refreshed(graph, team)
+        return level
+
+    def rows(self) -> Iterator[Row]:
+        yield from (block.row for block in self.substitution.blocks)
+        if self.below:
+            yield from self.below.rows()

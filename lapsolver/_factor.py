@@ -1,0 +1,131 @@
+"""Eliminating nodes: exactly where that adds no edges, by sampling elsewhere, and densely at the end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lapsolver._clusters import Clusters
+from lapsolver._graph import INDEX, NO_INDICES, NO_LEAK, SHARED_MEMORY, Graph, Link
+from lapsolver._level import Row
+from lapsolver._threads import Team
+from lapsolver.kernels import elimination
+from lapsolver.kernels.elimination import EXACT, NONE
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows of a triangular factor; see `kernels.elimination`."""
+
+    arrays: elimination.Factor
+    row: Row
+    link: Link = SHARED_MEMORY
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Eliminations in order, and the nodes that they leave: node c of the next graph is `kept[c]` of this one."""
+
+    blocks: tuple[Block, ...]
+    kept: np.ndarray | None = None
+    """None if all are, in their order."""
+
+    def through(self, link: Link) -> Factor:
+        return Factor(tuple(Block(block.arrays, block.row, link) for block in self.blocks), self.kept)
+
+    def then(self, other: Factor) -> Factor:
+        """This factor followed by one of the graph that it leaves."""
+        kept = self.kept
+        if kept is None:
+            return other
+        blocks = []
+        for block in other.blocks:
+            nodes, starts, neighbours, *numbers = block.arrays
+            blocks.append(Block((kept[nodes], starts, kept[neighbours], *numbers), block.row, block.link))
+        return Factor((*self.blocks, *blocks), kept if other.kept is None else kept[other.kept])
+
+
+NO_FACTOR = Factor(())
+
+
+def _empty_rows(n: int, room: int) -> elimination.Factor:
+    return np.empty(n, INDEX), np.zeros(n + 1, np.int64), np.empty(room, INDEX), np.empty(room), np.empty(n)
+
+
+def factor_dense(graph: Graph) -> Factor:
+    """Eliminate all of a small graph exactly."""
+    n = graph.n
+    nodes, starts, neighbours, multipliers, inverses = rows = _empty_rows(n, n * n // 2)
+    leak = graph.leak.copy() if graph.leak.size else np.zeros(n)
+    elimination.factor_dense(*graph.arrays, leak, np.zeros((n, n)), np.empty(n, np.int32), rows)
+    arrays = nodes, starts, neighbours[: starts[n]], multipliers[: starts[n]], inverses
+    return Factor((Block(arrays, ("dense factor", n, graph.edges)),), NO_INDICES)
+
+
+class Eliminator:
+    """A graph while its nodes are being eliminated, with each edge split into `copies` to make samples finer."""
+
+    def __init__(self, graph: Graph, copies: int = 1, seed: int = 0) -> None:
+        n, edges = graph.n, graph.edges * copies
+        self._copies, self._seed, self._shape = copies, seed, (n, graph.edges)
+        self.degree = np.zeros(n, INDEX)
+        self._lists = np.full(n, NONE, INDEX), self.degree, np.empty((2 * edges, 2), INDEX), np.empty(edges)
+        elimination.link_edges(*graph.arrays, copies, self._lists)
+        self._leak = graph.leak.copy()
+        self._touched = np.zeros(n, INDEX)
+        self._scratch = np.zeros(n, INDEX), np.empty((n, 2 + copies), INDEX), np.empty(n, INDEX)
+        self._masses = np.empty(n), np.empty(n + 1)
+        self._rows, self._count = _empty_rows(n, EXACT * n + edges), 0
+
+    def sweep(self, waiting: np.ndarray, limit: int) -> np.ndarray:
+        """Eliminate those of `waiting` with at most `limit` edges, in order, and return the rest in its memory."""
+        nodes, starts, neighbours, multipliers, inverses = self._rows
+        end = starts[self._count]
+        if limit > EXACT and 4 * end > 3 * neighbours.size - 4 * limit:
+            _, _, more_neighbours, more_multipliers, _ = _empty_rows(0, 2 * neighbours.size + limit)
+            more_neighbours[:end], more_multipliers[:end] = neighbours[:end], multipliers[:end]
+            self._rows = nodes, starts, more_neighbours, more_multipliers, inverses
+        state = self._touched, self._scratch, self._masses, self._rows, self._count
+        left, self._count = elimination.sweep(self._lists, self._leak, waiting, limit, self._copies, self._seed, *state)
+        return waiting[:left]
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Both ends of every edge, and whether it is alive. An edge keeps its row when it is rewired."""
+        return self._lists[2][:, 0].reshape(-1, 2), self._lists[3] > 0
+
+    def factor(self, action: str, kept: np.ndarray) -> Factor:
+        nodes, starts, neighbours, multipliers, inverses = self._rows
+        count, end = self._count, starts[self._count]
+        arrays = nodes[:count], starts[: count + 1], neighbours[:end], multipliers[:end], inverses[:count]
+        return Factor((Block(arrays, (action, *self._shape)),), kept)
+
+    def remainder(self, kept: np.ndarray, team: Team) -> Graph:
+        """The graph that is left, on the nodes `kept`."""
+        n, entries = kept.size, int(self.degree[kept].sum())
+        arrays = np.empty(n + 1, INDEX), np.empty(entries, INDEX), np.empty(entries)
+        elimination.list_remaining(self._lists, kept, self._scratch[0], *arrays)
+        multigraph = Graph(*arrays, self._leak[kept] if self._leak.size else NO_LEAK)
+        alone = np.arange(n + 1, dtype=INDEX)
+        return Clusters(alone[:n], alone, alone[:n], multigraph.indptr).contract(multigraph, team)
+
+
+def peel(graph: Graph, team: Team) -> tuple[Factor, Graph]:
+    """Eliminate leaves and paths, then nodes of degree three, for as long as a sweep finds enough of them."""
+    eliminator, waiting = Eliminator(graph), np.arange(graph.n, dtype=INDEX)
+    for limit in (EXACT - 1, EXACT):
+        before = 2 * waiting.size
+        while waiting.size < 0.97 * before:
+            before, waiting = waiting.size, eliminator.sweep(waiting, limit)
+    kept = waiting.copy()
+    return eliminator.factor("eliminate degree <= 3", kept), eliminator.remainder(kept, team)
+
+
+def sample(graph: Graph, copies: int, seed: int, keep: int, team: Team) -> tuple[Factor, Graph]:
+    """Eliminate independent sets of low degree, with sampled Schur complements, until at most `keep` nodes are left."""
+    eliminator, waiting = Eliminator(graph, copies, seed), np.arange(graph.n, dtype=INDEX)
+    while waiting.size > keep:
+        degrees = np.sort(eliminator.degree[waiting[:: waiting.size // 256 + 1]])
+        waiting = eliminator.sweep(waiting, max(int(degrees[degrees.size // 3]), EXACT))
+    kept = waiting.copy()
+    return eliminator.factor("eliminate by sampling", kept), eliminator.remainder(kept, team)

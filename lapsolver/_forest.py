@@ -1,0 +1,55 @@
+"""The spanning forest that knows the components and routes residuals."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lapsolver._graph import INDEX, NO_INDICES, Graph
+from lapsolver.kernels import forest
+
+
+@dataclass(frozen=True)
+class Forest:
+    """See `kernels.forest.grow`. Group 0 is all that reaches the ground; each other is a singular component."""
+
+    order: np.ndarray
+    above: np.ndarray
+    weight: np.ndarray
+    starts: np.ndarray
+
+    @classmethod
+    def grow(cls, graph: Graph, heaviest: float) -> Forest:
+        n, most_offers = graph.n, graph.entries // 2 + graph.leak.size
+        order, above, weight, starts = np.empty(n, INDEX), np.empty(n, INDEX), np.empty(n), np.empty(n + 2, INDEX)
+        queues = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)
+        best = np.empty(n, np.uint8)
+        groups = forest.grow(*graph.arrays, graph.leak, heaviest, best, *queues, order, above, weight, starts)
+        return cls(order, above, weight, starts[: groups + 1].copy())
+
+    def scaled(self, factor: float) -> Forest:
+        """The forest for a graph in which every weight has grown by at least `factor`, as computed."""
+        forest = copy.copy(self)
+        vars(forest)["weight"] = self.weight * (factor * (1 - 2.0**-50))
+        return forest
+
+    def labels(self) -> np.ndarray:
+        labels = np.empty(self.order.size, INDEX)
+        labels[self.order] = np.repeat(np.arange(self.starts.size - 1, dtype=INDEX), np.diff(self.starts))
+        return labels
+
+    @cached_property
+    def group(self) -> np.ndarray:
+        """The labels, or nothing if all are alike, in which case kernels take every node to be in group 1."""
+        alike = self.starts.size == 2 or (self.starts.size == 3 and not self.starts[1])
+        return NO_INDICES if alike else self.labels()
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The nodes of each group that has a mean to remove, and zero for the others; at least two entries."""
+        sizes = np.zeros(max(self.starts.size - 1, 2))
+        sizes[1 : self.starts.size - 1] = self.starts[2:] - self.starts[1:-1]
+        return sizes

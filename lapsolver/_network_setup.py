@@ -1,0 +1,157 @@
+"""The setup steps in the form that a network can execute: synchronous rounds, random priorities, and no probes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lapsolver._clusters import FREE_SHARE, STRENGTH, Clusters
+from lapsolver._contraction import Contraction
+from lapsolver._factor import NO_FACTOR, Eliminator, Factor
+from lapsolver._forest import Forest
+from lapsolver._graph import INDEX, Graph
+from lapsolver._level import Level
+from lapsolver._network_link import link_of
+from lapsolver._setup import Setup, Stage
+from lapsolver._system import System
+from lapsolver._threads import Team
+from lapsolver.kernels import clusters, synchronous
+from lapsolver.kernels.clusters import FREE
+from lapsolver.kernels.elimination import EXACT
+
+_ELECTIONS = 4  # of roots, for one partition
+_LUBY_STEPS = 3  # for one independent set
+
+
+class NetworkSetup(Setup):
+    """Every visit to the last graph crosses the network, so multigrid is a V-cycle and ends early."""
+
+    coarsest = Setup.direct
+
+    def __init__(self, stage: Stage, seed: int, team: Team, forest: Callable[[], Forest]) -> None:
+        super().__init__(stage, seed, team, forest)
+        self._random = np.random.default_rng(seed)  # the nodes' shared randomness
+
+    @staticmethod
+    def stages(method: str, system: System) -> list[Stage]:
+        """A word is a float64. `auto` runs Jacobi, which needs no setup, for as long as it promises fewer rounds."""
+        sampled = [Stage("cholesky", patience=25), Stage("cholesky", copies=2)]
+        if method == "auto":
+            first = [Stage("jacobi", patience=40)] if system.graph.n > Setup.direct else []
+            return [*first, Stage("multigrid", patience=40), *sampled]
+        return sampled if method == "cholesky" else [Stage(method)]
+
+    def is_thin(self, graph: Graph) -> bool:
+        link_of(graph).host.total()
+        return 4 * np.count_nonzero(graph.degrees() < EXACT) >= graph.n
+
+    def localise(self, graph: Graph) -> tuple[Factor, Graph]:
+        return NO_FACTOR, graph
+
+    def overcorrection(self, graph: Graph, coarse: Graph) -> float:
+        """The larger the clusters, the further a correction falls short."""
+        return min(max(graph.n / coarse.n / 3, 1.0), 1.8)
+
+    def revisit(self, level: Contraction) -> Level:
+        return level
+
+    def dense(self, graph: Graph) -> Factor:
+        with graph.link.scope("last graph"):
+            return super().dense(graph).through(link_of(graph).gathered())
+
+    def clusters(self, graph: Graph) -> Clusters:
+        """Roots are elected by priority within two strong edges, and the rest follow as in shared memory."""
+        host, team, n = link_of(graph).host, self.team.handle(graph.entries), graph.n
+        heaviest, roots, label = np.empty(n), np.empty(n, INDEX), np.empty(n, INDEX)
+        clusters.weigh(team, graph.indptr, graph.values, graph.leak, heaviest, roots)
+
+        def hear(spoken: np.ndarray) -> np.ndarray:
+            return self._hear(graph, heaviest, STRENGTH, spoken)
+
+        with host.scope("clusters"):
+            host.exchange()  # the heaviest weights
+            strong = hear(np.ones(n))[0]
+            for _ in range(_ELECTIONS):
+                free = roots == FREE
+                available = hear(free * 1.0)[0]
+                priority = (self._random.random(n) + 1) * (free & (available >= np.maximum(FREE_SHARE * strong, 1)))
+                near = np.maximum(priority, hear(priority)[1]) * free
+                elected = (priority > 0) & (priority >= np.maximum(near, hear(near)[1]))
+                claim = np.where(elected, np.arange(1, n + 1), hear(elected * np.arange(1.0, n + 1))[1] * free)
+                roots[claim > 0] = claim[claim > 0] - 1
+            clusters.join(team, *graph.arrays, heaviest, STRENGTH, roots, label)
+            host.exchange()
+            for turn in range(2):  # first join a leader that has a cluster; then heads found one, for tails to join
+                if turn:
+                    heads = np.flatnonzero((label >= FREE) & (self._random.random(n) < 0.5))
+                    label[heads] = heads
+                host.exchange()
+                followers = np.flatnonzero(label >= FREE)
+                offered = label[label[followers] - FREE]
+                label[followers[offered < FREE]] = offered[offered < FREE]
+            label[label >= FREE] = np.flatnonzero(label >= FREE)
+            host.total()  # how many clusters there are
+        return Clusters.of(graph, label, clusters.number(label, roots))
+
+    def contract(self, graph: Graph, clusters: Clusters) -> Graph:
+        link = link_of(graph)
+        with link.scope("contraction"):
+            host = link.host.contract(np.where(clusters.label < clusters.count, clusters.label.astype(np.int64), -1))
+            host.aggregate()  # the leaks
+            return replace(super().contract(graph, clusters), link=link.to(host.simplified()))
+
+    def peel(self, graph: Graph) -> tuple[Factor, Graph]:
+        factor = NO_FACTOR
+        while True:
+            step, graph = self._eliminate(graph, EXACT, 1, "eliminate degree <= 3")
+            factor = factor.then(step)
+            if graph.n <= self.coarsest or not self.is_thin(graph):
+                return factor, graph
+
+    def sample(self, graph: Graph) -> tuple[Factor, Graph]:
+        factor = NO_FACTOR
+        while graph.n > self.coarsest:
+            limit = max(int(1.2 * graph.entries / graph.n), EXACT)
+            step, graph = self._eliminate(graph, limit, self.stage.copies, "eliminate by sampling")
+            factor = factor.then(step)
+        return factor, graph
+
+    def _hear(self, graph: Graph, heaviest: np.ndarray, strength: float, spoken: np.ndarray) -> np.ndarray:
+        """One exchange: the sum, and the largest, of what each node's strong neighbours say."""
+        heard = np.empty((2, graph.n))
+        link_of(graph).host.exchange()
+        synchronous.hear(self.team.handle(graph.entries), *graph.arrays, heaviest, strength, spoken, heard)
+        return heard
+
+    def _independent_set(self, graph: Graph, limit: int) -> np.ndarray:
+        """Luby's steps among the nodes of degree up to `limit`, low degrees first."""
+        degrees, every_edge = graph.degrees(), np.zeros(graph.n)
+        chosen, open_ = np.zeros(graph.n, bool), degrees <= limit
+        for _ in range(_LUBY_STEPS):
+            priority = (limit + 1.0 - degrees + self._random.random(graph.n)) * open_
+            chosen |= priority > self._hear(graph, every_edge, 0.0, priority)[1]
+            open_ &= ~chosen & (self._hear(graph, every_edge, 0.0, chosen * 1.0)[0] == 0)
+        return chosen
+
+    def _eliminate(self, graph: Graph, limit: int, copies: int, action: str) -> tuple[Factor, Graph]:
+        """Eliminate one independent set. A new edge is a loop on the node whose elimination made it."""
+        link = link_of(graph)
+        with link.scope("elimination"):
+            chosen = self._independent_set(graph, limit)
+            link.host.aggregate(graph.degrees() * chosen)  # a leader learns its edges and hands out the new ones
+            link.host.exchange()
+            eliminator = Eliminator(graph, copies, int(self._random.integers(2**62)))
+            before = eliminator.ends()[0].astype(np.int64)
+            waiting, kept = np.flatnonzero(chosen).astype(INDEX), np.flatnonzero(~chosen).astype(INDEX)
+            while waiting.size:
+                waiting = eliminator.sweep(waiting, max(limit * copies, EXACT))
+            ends, alive = eliminator.ends()
+            edges, before = (np.cumsum(~chosen) - 1)[ends[alive]], before[alive]
+            via = np.where(chosen[before], before, -1).max(axis=1)
+            members = np.c_[np.r_[np.arange(kept.size), edges[via >= 0].ravel()], np.r_[kept, via[via >= 0].repeat(2)]]
+            host = link.host.derive(members, edges, via_node=via).simplified()
+            host.total(words=2)  # how many nodes and edges are left
+        remainder = replace(eliminator.remainder(kept, self.team), link=link.to(host))
+        return eliminator.factor(action, kept).through(link), remainder

@@ -1,0 +1,88 @@
+"""A graph's matrix in the sliced layout that SIMD products read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lapsolver._graph import INDEX, Graph, Link
+from lapsolver._threads import Team
+from lapsolver.kernels import sliced, structure
+from lapsolver.kernels.lanes import ROWS
+
+DAMPING = 0.8
+"""Of a Jacobi sweep. Any value below 1 converges on every graph; iteration counts are flat from 0.7 to 0.9."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a level's nodes sit in its vectors: node `order[s]` in slot s, and node i in `slot[i]`."""
+
+    order: np.ndarray
+    slot: np.ndarray
+
+    @classmethod
+    def natural(cls, n: int) -> Layout:
+        order = np.arange(n, dtype=INDEX)
+        return cls(order, order)
+
+    @classmethod
+    def by_degree(cls, graph: Graph, team: Team) -> Layout:
+        """Rows of like length share a slice. Windows keep neighbours near, and widen where hubs would cause padding."""
+        *_, largest = structure.sample_rows(*graph.arrays)
+        parts = team.parts(graph.entries)
+        window = max(256, min(largest**2 * 4, graph.n // parts + 1))
+        order, slot = np.empty(graph.n, INDEX), np.empty(graph.n, INDEX)
+        counts = np.empty((parts, sliced.KEYS), INDEX)
+        sliced.sort_rows(team.handle(graph.entries), graph.indptr, window + -window % ROWS, counts, order, slot)
+        return cls(order, slot)
+
+    @property
+    def size(self) -> int:
+        """Whole slices with at least one spare slot; slot n always holds zero."""
+        return (self.order.size // ROWS + 1) * ROWS
+
+    def slice_starts(self, indptr: np.ndarray, skipped: int, team: Team) -> np.ndarray:
+        """Where each slice of a CSR matrix with these rows starts, in columns of ROWS entries."""
+        starts = np.zeros(self.size // ROWS + 1, INDEX)
+        sliced.slice_widths(team.handle(self.order.size), indptr, skipped, self.order, starts)
+        return np.add.accumulate(starts, out=starts)
+
+
+@dataclass(frozen=True)
+class Operator:
+    layout: Layout
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    step: np.ndarray
+    """DAMPING over each node's degree."""
+    link: Link
+
+    @classmethod
+    def build(cls, graph: Graph, dtype: type, team: Team) -> Operator:
+        layout = Layout.by_degree(graph, team)
+        return cls._filled(graph, dtype, team, layout, layout.slice_starts(graph.indptr, int(graph.diagonal), team))
+
+    def refreshed(self, graph: Graph, team: Team) -> Operator:
+        """For new weights on the same pattern."""
+        return self._filled(graph, self.step.dtype.type, team, self.layout, self.matrix[0])
+
+    @classmethod
+    def _filled(cls, graph: Graph, dtype: type, team: Team, layout: Layout, starts: np.ndarray) -> Operator:
+        entries = int(starts[-1]) * ROWS
+        leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
+        matrix = starts, np.empty(entries, INDEX), np.empty(entries, dtype), leak
+        step: np.ndarray = np.empty(layout.size, dtype)
+        source = *graph.arrays, graph.leak, graph.diagonal
+        sliced.fill_graph(team.handle(entries), *source, layout.order, layout.slot, DAMPING, *matrix, step)
+        return cls(layout, matrix, step, graph.link)
+
+    @property
+    def size(self) -> int:
+        """The length of a vector."""
+        return self.step.size
+
+    @property
+    def cost(self) -> int:
+        """Of a product, in entries read."""
+        return self.matrix[1].size + 2 * self.size

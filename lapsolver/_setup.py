@@ -1,0 +1,105 @@
+"""The steps that recipes are made of, in their fastest form for shared memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lapsolver import _factor
+from lapsolver._clusters import Clusters, find_clusters
+from lapsolver._contraction import Contraction
+from lapsolver._factor import NO_FACTOR, Factor
+from lapsolver._forest import Forest
+from lapsolver._graph import INDEX, Graph
+from lapsolver._level import Level
+from lapsolver._operator import Operator
+from lapsolver._revisits import TwoFixedSteps, TwoGradientSteps
+from lapsolver._system import System
+from lapsolver._threads import Team
+from lapsolver.kernels import structure
+
+SINGLE_RANGE = 1e9
+"""The widest ratio of weights for which the loop starts in float32."""
+_CACHED = 20_000  # nodes whose vectors stay in cache in any order
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One attempt. A solve moves to the next when a decade of accuracy takes over `patience` steps, or it stalls."""
+
+    method: str
+    dtype: type = np.float64
+    patience: float = math.inf
+    copies: int = 1
+    """Into how many each edge is split before sampling."""
+    linear: bool = False
+    """Whether the levels must make a fixed symmetric operator."""
+
+
+class Setup:
+    """The building of one stage's chain. A subclass gives the steps the form that another kind of machine needs."""
+
+    direct = 150
+    """Nodes of a graph that is factored densely and needs no loop."""
+    coarsest = 60
+    """Nodes of a chain's last graph, which every cycle solves many times."""
+
+    def __init__(self, stage: Stage, seed: int, team: Team, forest: Callable[[], Forest]) -> None:
+        self.stage, self.seed, self.team, self.forest = stage, seed, team, forest
+
+    @staticmethod
+    def stages(method: str, system: System) -> list[Stage]:
+        """What a solve tries, in order."""
+        single = system.heaviest <= SINGLE_RANGE * system.lightest and system.deficient_leak is None
+        fast = np.float32 if single else np.float64
+        sampled = [Stage("cholesky", patience=12), Stage("cholesky", copies=4)]
+        if method == "auto":
+            return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *sampled]
+        if method == "cholesky":
+            return sampled
+        return [Stage(method, fast, 20), Stage(method)] if single and method != "minor" else [Stage(method)]
+
+    def operator(self, graph: Graph) -> Operator:
+        return Operator.build(graph, self.stage.dtype, self.team)
+
+    def is_thin(self, graph: Graph) -> bool:
+        """Whether peeling would remove enough of the work to pay for itself."""
+        thin, three, *_ = structure.sample_rows(*graph.arrays)
+        return (thin + three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
+
+    def expands(self, graph: Graph) -> bool:
+        """Whether balls around a few nodes grow fast enough for Jacobi to be worth a try."""
+        seen, queue = np.zeros(graph.n, np.uint8), np.empty(min(graph.n // 3, 2000), INDEX)
+        growth = [structure.expansion(*graph.arrays, graph.n * k // 6, seen, queue) for k in range(1, 6)]
+        return sorted(growth)[2] >= 1.9
+
+    def localise(self, graph: Graph) -> tuple[Factor, Graph]:
+        """Renumber in the forest's order, if neighbours lie far apart in memory."""
+        if graph.n <= _CACHED or structure.sample_rows(*graph.arrays)[2] < 0.5:
+            return NO_FACTOR, graph
+        order = self.forest().order
+        return Factor((), order), graph.renumbered(order, self.team)
+
+    def peel(self, graph: Graph) -> tuple[Factor, Graph]:
+        return _factor.peel(graph, self.team)
+
+    def sample(self, graph: Graph) -> tuple[Factor, Graph]:
+        return _factor.sample(graph, self.stage.copies, self.seed, self.coarsest, self.team)
+
+    def dense(self, graph: Graph) -> Factor:
+        return _factor.factor_dense(graph)
+
+    def clusters(self, graph: Graph) -> Clusters:
+        return find_clusters(graph, self.team)
+
+    def contract(self, graph: Graph, clusters: Clusters) -> Graph:
+        return clusters.contract(graph, self.team)
+
+    def overcorrection(self, graph: Graph, coarse: Graph) -> float:
+        return 1.0
+
+    def revisit(self, level: Contraction) -> Level:
+        return TwoFixedSteps(level) if self.stage.linear else TwoGradientSteps(level)

@@ -1,0 +1,159 @@
+"""From whatever matrix the user holds to a checked graph with leaks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._dominance import judge_surplus, refuse_diagonal
+from lapsolver._errors import InputError
+from lapsolver._graph import INDEX, NO_LEAK, Graph
+from lapsolver._laplacian import as_csr, check_layout, rounding_unit, symmetrised
+from lapsolver._threads import Team
+from lapsolver.kernels import scan
+
+_UNSCALED = 30  # weights within 2^±30 of one are used as they are
+_WIDEST = 1e250
+
+
+@dataclass(frozen=True)
+class System:
+    """The user's matrix is 2^exponent times the matrix of `graph`, or is the matrix that `graph` covers."""
+
+    graph: Graph
+    exponent: int
+    lightest: float
+    heaviest: float
+    """The extreme conductances of the graph, leaks included."""
+    covered: bool = False
+    """Positive off-diagonals: node i has a twin i + n, whose potential is the opposite."""
+    deficient_leak: np.ndarray | None = None
+    """The true leaks where some are negative. `graph` then has zero in their place, and only preconditions."""
+
+    @property
+    def n(self) -> int:
+        return self.graph.n // 2 if self.covered else self.graph.n
+
+
+@dataclass(frozen=True)
+class _Findings:
+    clean: bool
+    symmetric: bool
+    balanced: bool
+    positive: bool
+    lightest: float
+    heaviest: float
+
+
+def entries_of(L: Any) -> int:
+    """A guess at the work, before anything is checked."""
+    return (
+        int(np.size(L.data))
+        if getattr(L, "format", None) in ("csr", "csc", "coo")
+        else math.prod(getattr(L, "shape", ()))
+    )
+
+
+def check_system(L: Any, team: Team, *, borrow: bool) -> System:
+    """Check and classify L. With `borrow`, the result may share L's arrays, which it never writes to."""
+    unit = rounding_unit(L)
+    graph = _view(L, borrow)
+    found = graph and _scan(graph, team)
+    if not (graph and found and found.clean and found.symmetric):
+        graph, found = _cleaned(L, team, unit)
+    leak, deficient_leak = NO_LEAK, None
+    if not found.balanced or found.positive:
+        leak = judge_surplus(graph, found.heaviest, unit, team)
+        if leak.size and leak.min() < 0:
+            leak, deficient_leak = np.maximum(leak, 0), leak
+    lightest = min(found.lightest, leak[leak > 0].min(initial=math.inf)) if leak.size else found.lightest
+    heaviest = max(found.heaviest, leak.max()) if leak.size else found.heaviest
+    if not heaviest:
+        lightest = heaviest = 1.0
+    if heaviest / _WIDEST > lightest:
+        raise InputError(f"L's weights run from {lightest:.3g} to {heaviest:.3g}; the limit is a ratio of {_WIDEST:g}")
+    exponent = math.frexp(heaviest)[1]
+    exponent = exponent if abs(exponent) > _UNSCALED else 0
+    values = graph.values
+    if exponent:
+        values, leak = np.ldexp(values, -exponent), np.ldexp(leak, -exponent)
+        deficient_leak = None if deficient_leak is None else np.ldexp(deficient_leak, -exponent)
+    graph = Graph(graph.indptr, graph.indices, values, leak, diagonal=True)
+    if found.positive:
+        graph = _double_cover(graph)
+        deficient_leak = None if deficient_leak is None else np.tile(deficient_leak, 2)
+    extremes = math.ldexp(lightest, -exponent), math.ldexp(heaviest, -exponent)
+    return System(graph, exponent, *extremes, found.positive, deficient_leak)
+
+
+def drift(old: System, new: System, team: Team) -> tuple[float, float]:
+    """The least and greatest factor by which a weight has grown; 0 and infinity if the two differ in more than that."""
+    a, b = old.graph, new.graph
+    alike = a.entries == b.entries and np.array_equal(a.indptr, b.indptr) and np.array_equal(a.leak > 0, b.leak > 0)
+    if not alike or old.deficient_leak is not None or new.deficient_leak is not None:
+        return 0.0, math.inf
+    ratios = np.empty((team.parts(a.entries), 2))
+    scan.compare(team.handle(a.entries), (a.indices, a.values), (b.indices, b.values), ratios)
+    leaks = b.leak[a.leak > 0] / a.leak[a.leak > 0]
+    return leaks.min(initial=ratios[:, 0].min()), leaks.max(initial=ratios[:, 1].max())
+
+
+def _view(L: Any, borrow: bool) -> Graph | None:
+    """The arrays of a compressed float64 matrix, unchecked but safe to scan; None if L needs converting."""
+    if not (sp.issparse(L) and L.format in ("csr", "csc")):
+        return None
+    check_layout(L, "L")
+    arrays = L.indptr, L.indices, L.data
+    if L.dtype != np.float64 or not all(type(a) is np.ndarray and a.ndim == 1 for a in arrays):
+        return None
+    if L.indptr.size != L.shape[0] + 1 or L.indptr[0] != 0 or not L.indptr[-1] == L.indices.size == L.data.size:
+        return None
+    for a in arrays[:2]:
+        if a.dtype != np.int32 and (a.dtype != np.int64 or (a.size and a.view(np.uint64).max() >= 2**31)):
+            return None
+    indptr, indices, values = (
+        a if borrow and a.dtype == dtype and a.flags.carray else a.astype(dtype, order="C")
+        for a, dtype in zip(arrays, (np.int32, np.int32, np.float64), strict=True)
+    )
+    return Graph(indptr.view(INDEX), indices.view(INDEX), values, diagonal=True)
+
+
+def _scan(graph: Graph, team: Team) -> _Findings:
+    findings = np.empty((team.parts(graph.entries), scan.FINDINGS), np.uint64)
+    scan.scan(team.handle(graph.entries), *graph.arrays, graph.values.view(np.uint64), findings)
+    counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()
+    lightest = min((size for size in sizes[scan.LIGHTEST] if not math.isnan(size)), default=math.inf)
+    return _Findings(
+        clean=not any(counts[scan.FLAWS]) and lightest > 0,
+        symmetric=sum(counts[scan.ASYMMETRY]) % 2**64 == 0,
+        balanced=not any(counts[scan.UNBALANCED]),
+        positive=any(counts[scan.POSITIVE]),
+        lightest=lightest,
+        heaviest=max(sizes[scan.HEAVIEST]),
+    )
+
+
+def _cleaned(L: Any, team: Team, unit: float) -> tuple[Graph, _Findings]:
+    """The slow way: convert a copy, and name whatever is wrong with it."""
+    csr = as_csr(L, "L")
+    while True:
+        graph = Graph(csr.indptr.view(INDEX), csr.indices.view(INDEX), csr.data, diagonal=True)
+        found = _scan(graph, team)
+        if not found.symmetric:
+            csr = symmetrised(csr, "L", unit)
+        elif not found.clean:
+            refuse_diagonal(csr)
+        else:
+            return graph, found
+
+
+def _double_cover(graph: Graph) -> Graph:
+    """A negative entry joins two nodes, and their twins; a positive one joins each node to the other's twin."""
+    matrix = sp.csr_array((graph.values, graph.indices.view(np.int32), graph.indptr.view(np.int32)), (graph.n,) * 2)
+    straight, crossed = matrix.minimum(0), sp.diags_array(matrix.diagonal()) - matrix.maximum(0)
+    cover = as_csr(sp.block_array([[straight, crossed], [crossed, straight]], format="csr"), "L's double cover")
+    return Graph(cover.indptr.view(INDEX), cover.indices.view(INDEX), cover.data, np.tile(graph.leak, 2))

@@ -1,0 +1,139 @@
+"""The threads of one setup or solve. They start with it and end with it, so nothing is shared or outlives a fork."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import math
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from lapsolver.kernels import team as native
+
+T = TypeVar("T")
+
+_GRAIN = 3000  # matrix entries that are worth handing to another thread
+_WORTH_A_THREAD = 30_000  # entries that are worth starting one for
+_MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
+_TAPE_WORDS = 4096
+
+
+@functools.cache
+def _quota() -> float:
+    """The cores that a container's CPU limit pays for."""
+    with contextlib.suppress(OSError, ValueError):
+        allowed, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(allowed) / int(period))
+    return math.inf
+
+
+def default_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(name, "").isdecimal():
+            return max(1, min(int(os.environ[name]), cores))
+    return int(min(cores, _quota(), _MOST_BY_DEFAULT))
+
+
+@functools.cache
+def _yield_address() -> int:
+    function = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+class Team:
+    """A context in which kernels may run on up to `threads` threads, for a problem with so many matrix `entries`."""
+
+    def __init__(self, threads: int = 1, entries: int = 0) -> None:
+        self.size = max(1, min(threads, entries // _WORTH_A_THREAD + 1, native.MAX_PARTS - 1))
+        memory = np.zeros(native.SLOT * self.size + native.MAX_PARTS // 8, np.int64)
+        start = memory.ctypes.data
+        skipped = -start % native.MAX_PARTS
+        self._mailbox, self._address = memory[skipped // 8 :], start + skipped
+        self._mailbox[native.DISPATCH] = native.dispatcher().address
+        self._mailbox[native.YIELD] = _yield_address()
+        self._tasks: deque[Callable[[], None]] = deque()
+        self._workers: list[threading.Thread] = []
+        self._open = True
+        self.one = self._address + 1
+        """The handle for a kernel that runs as one part."""
+
+    def __enter__(self) -> Team:
+        if self.size > 1:
+            native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
+        with contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
+            for part in range(1, self.size):
+                worker = threading.Thread(target=self._work, args=(part,), name="lapsolver", daemon=True)
+                worker.start()
+                self._workers.append(worker)
+        return self
+
+    def __exit__(self, error: object, *details: object) -> None:
+        self._open = False
+        self._mailbox[native.RECALL] += 1
+        if error is None:
+            for worker in self._workers:
+                worker.join()
+
+    def _work(self, part: int) -> None:
+        while True:
+            recall = int(self._mailbox[native.RECALL])
+            while part == 1 and self._tasks:
+                self._tasks.popleft()()
+            if not self._open:
+                return
+            native.serve(self._address, part, recall)
+            if self._mailbox[native.RECALL] == recall:
+                time.sleep(1e-4)
+
+    def parts(self, entries: int) -> int:
+        return max(1, min(self.size, entries // _GRAIN))
+
+    def handle(self, entries: int) -> int:
+        """A kernel's `team` argument, for work on so many entries."""
+        return self._address + self.parts(entries)
+
+    def aside(self, task: Callable[[], T]) -> Callable[[], T]:
+        """Start a sequential task on a worker, whose parts the caller takes meanwhile. Returns a wait for it."""
+        if not self._workers:
+            result = task()
+            return lambda: result
+        future: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                future.set_result(task())
+            except BaseException as error:
+                future.set_exception(error)
+
+        self._tasks.append(run)
+        self._mailbox[native.RECALL] += 1
+        return future.result
+
+    def taped(self, calls: Callable[[], None]) -> Callable[[], None]:
+        """Record `calls`, which must only call threaded kernels on arrays it keeps alive, to repeat without Python."""
+        tape = np.empty(_TAPE_WORDS, np.int64)
+        start = tape.ctypes.data
+        self._mailbox[native.TAPE], self._mailbox[native.TAPE_END] = start, start + tape.nbytes
+        try:
+            calls()
+            end = int(self._mailbox[native.TAPE])
+        finally:
+            self._mailbox[native.TAPE] = 0
+        if end > start + tape.nbytes:
+            return calls
+
+        def repeat(alive: object = (tape, calls)) -> None:
+            native.replay(self.one, self._address, start, end)
+
+        return repeat
