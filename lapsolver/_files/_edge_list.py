@@ -8,7 +8,7 @@ import numpy as np
 
 from lapsolver._files._edges import Listing, find_weight, named_lengths, note_unweighted
 from lapsolver._files._ids import number_nodes
-from lapsolver._files._layout import end_columns, word
+from lapsolver._files._layout import end_columns, is_comment, word
 from lapsolver._files._source import Source, option, shown
 from lapsolver._files._table import Table
 
@@ -68,7 +68,8 @@ def note_titles(table: Table, named: bool) -> None:
     if named and (b"#" in table.text or b"%" in table.text):
         for found in re.finditer(rb"\n([#%][^\W\d].*)", b"\n" + table.text):
             text = found[1].decode()
-            if len(text.split(table.delimiter)) == table.width and not end_columns(text.split(table.delimiter)):
+            cells = text.split(table.delimiter)
+            if is_comment(text) and len(cells) == table.width and not end_columns(cells):
                 table.source.note(f"skipped {shown(text)} as a comment; if it names a node, quote it", warning=True)
                 break
 

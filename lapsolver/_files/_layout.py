@@ -46,9 +46,10 @@ def end_columns(header: list[str] | None) -> list[int]:
 def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
     """The character between the cells of these lines; None stands for any run of blanks."""
     lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
+    body = lines[len(lines) // 2 :]
     for delimiter in "\t;,|":
         holding = [line for line in lines if delimiter in line.strip()]
-        if not holding or (2 * len(holding) < len(lines) and not all(delimiter in line for line in lines[-2:])):
+        if not holding or 2 * sum(delimiter in line for line in body) < len(body):
             continue
         if delimiter == "\t" and _tabs_only_align(lines):
             return None
@@ -75,6 +76,11 @@ def usual_width(rows: list[Row]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
+def _shape(name: str) -> str:
+    """What the names of one series, such as v1, v2, ... or a, b, ..., have in common."""
+    return "" if len(name) == 1 else name.rstrip("0123456789")
+
+
 def find_header(rows: list[Row], is_header: Callable[[list[str]], object]) -> tuple[int, list[str] | None]:
     """Return how many rows come before the data, and the one of them that names the columns."""
 
@@ -82,10 +88,20 @@ def find_header(rows: list[Row], is_header: Callable[[list[str]], object]) -> tu
         names = {cell for cell in rows[index][1][:2] if cell and not is_number(cell)}
         return any(names.intersection(cells[:2]) for _, cells in rows[index + 1 :] if cells != rows[index][1])
 
+    def stands_out(index: int) -> bool:
+        """Nodes too may be called node1 and node2, u and v, or source and sink."""
+        cells, below = rows[index][1], [cell for _, cells in rows[index + 1 :] for cell in cells]
+        if any(is_number(cell) or _NO_VALUE.fullmatch(cell) for cell in cells):
+            return False
+        if any(map(is_number, below)) or {"source", "target"} <= set(map(word, cells)):
+            return True
+        like_above = any(len(above) == len(cells) for _, above in rows[:index])
+        return not (like_above or recurs(index) or _shape(cells[0]) in map(_shape, below))
+
     for index, (_, cells) in enumerate(rows[:30]):
         if all(map(is_number, cells)):
             break
-        if is_header(cells) and not (recurs(index) and (index or max(map(len, cells[:2])) <= 2)):
+        if is_header(cells) and stands_out(index):
             return index + 1, cells
     body = rows[len(rows) // 2 :]
     width = usual_width(body)
