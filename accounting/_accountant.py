@@ -93,7 +93,7 @@ class Accountant:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ledger as plain data for `json.dumps`, with the `version` of its format."""
-        graph = self._site and self._site.network.graph
+        graph = None if self._site is None else self._site.network.graph
         return {
             "version": FORMAT_VERSION,
             "model": self._model,

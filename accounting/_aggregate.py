@@ -134,7 +134,7 @@ def _read_values(values: Any, parts: Parts, op: str) -> Array:
     if op in ("and", "or"):
         return flat != 0
     if op == "sum" and flat.dtype.kind != "f":
-        for i in np.flatnonzero(np.bincount(parts.part, abs(flat.astype(np.float64))) >= 2.0**62):
+        for i in np.flatnonzero(np.bincount(parts.part, abs(flat.astype(np.float64))) >= 2.0**62).tolist():
             if not -(2**63) <= sum(listed[i].tolist()) < 2**63:
                 raise InputError(f"the sum of part {i} does not fit in a 64-bit word; pass its values as floats")
         return flat.astype(np.int64)
@@ -146,7 +146,8 @@ def _choose(parts: Parts, strategy: str, shortcuts: str) -> tuple[Plan, str, int
     direct = None if strategy == "layered" else Search(parts).run(shortcuts, DILATION_WORK)
     if direct is not None and (strategy == "direct" or direct.schedule.length <= 1):
         return direct, "direct", direct.construction
-    layered, spent = layered_plan(parts, shortcuts, DILATION_WORK // 16, direct and direct.schedule.rounds)
+    patience = None if direct is None else direct.schedule.rounds
+    layered, spent = layered_plan(parts, shortcuts, DILATION_WORK // 16, patience)
     if direct is None:
         assert layered is not None
         return layered, "layered", spent

@@ -14,7 +14,6 @@ from lapsolver.accounting._minor import Minor, place_edges, spanning_trees, unit
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._routine import Crossing, Routine
-from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._shortcuts import Plan, Search
 from lapsolver.accounting._spanning import SpanningForest
 from lapsolver.accounting._trees import Tree, distinct, ints, largest
@@ -107,7 +106,7 @@ class Host:
         """
         if isinstance(words, np.ndarray):
             counts = sized(numbers(words, "words", 0, 2**31), "words", self.n)
-            self._open[-1].charge(("aggregate", largest(counts), self._paid), calls, self._uneven(counts).rounds)
+            self._open[-1].charge(("aggregate", largest(counts), self._paid), calls, self._aggregate.uneven(counts))
         else:
             self._open[-1].charge(("aggregate", words, self._paid), calls, self._aggregate.rounds(words))
 
@@ -315,12 +314,6 @@ class Host:
         moved, rounds = self._gathers[key]
         self._open[-1].charge((primitive, moved, self._paid), calls, rounds)
 
-    def _uneven(self, counts: Array) -> Schedule:
-        schedule = self._plan.schedule
-        if not schedule.length or (counts == 1).all():
-            return schedule
-        return Schedule.run(self._site.network, schedule.forest.copies(counts)[0])
-
     def _edge_load(self, edges: Array) -> int:
         u, v = self._images[edges].T
         return largest(np.bincount(self._site.network.graph.find(u, v) + 1)[1:])
@@ -330,7 +323,7 @@ class Host:
         if len(empty := np.flatnonzero(np.bincount(new, minlength=count) == 0)):
             raise InputError(f"new node {empty[0]} has no members")
         names = np.bincount(old, minlength=self.n)
-        rounds = self._uneven(names).length + self._crossing.load(names)
+        rounds = self._aggregate.copied(names).length + self._crossing.load(names)
         self._open[-1].charge(("compose", largest(names), self._paid), 1, rounds)
         return unite(self._parts, new, old, count, self._needed)
 

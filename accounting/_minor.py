@@ -75,11 +75,11 @@ def unite(parts: Parts, new: Array, old: Array, count: int, marked: Array) -> tu
 
 
 def spanning_trees(parts: Parts, leaders: Array | None) -> tuple[Tree, int]:
-    """Return breadth-first trees of the super-nodes, and the rounds they take when those on an edge take turns."""
+    """Return breadth-first trees of the super-nodes, and their rounds: neighbours name theirs, then take turns."""
     flood = parts.inside.graph.flood(1, leaders)
     if apart := parts.split_pair(flood.parent, within_components=True):
         raise InputError(f"the members of new node {parts.part[apart[0]]} are not connected")
-    return Tree(flood.parent), parts.inside.load * flood.rounds
+    return Tree(flood.parent), parts.rho + parts.inside.load * flood.rounds if flood.rounds else 0
 
 
 def _find_carriers(minor: Minor, start: Array, old: Array, edges: Array) -> tuple[Array, Array]:

@@ -69,6 +69,19 @@ class Routine:
             self._rounds[words] = known
         return known
 
+    def copied(self, words: Array) -> Schedule:
+        """The convergecast when part p has ``words[p]`` words."""
+        if not self.schedule.length or (words == 1).all():
+            return self.schedule
+        return Schedule.run(self.network, self.schedule.forest.copies(words)[0])
+
+    def uneven(self, words: Array) -> int:
+        """The rounds of such an aggregation. If it is too large to schedule, every part pays for the most words."""
+        part = self.schedule.forest.part
+        if words[part].sum() > LARGEST_BLOCK + 4 * len(part):
+            return self.rounds(largest(words))
+        return self.copied(words).rounds
+
     def trace(self, words: int = 1) -> Array:
         """Rows (round, sender, receiver, node of the minor, word, VALUE or PARTIAL_SUM), with rounds from 1."""
         if self.rounds(words) == self._staggered(words):

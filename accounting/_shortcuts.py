@@ -111,7 +111,7 @@ class Search:
         self.minor, self.leaders, self.trees = minor, leaders, trees
         self.needed = np.ones(len(parts.node), bool) if needed is None else needed
         self.spent = 0
-        self.best: tuple[Plan, Graph] | None = None
+        self.best: tuple[Plan, Graph | None] | None = None
 
     def run(self, shortcuts: str, work: int, global_only: bool = False) -> Plan:
         """Return the best plan. The dilation is exact if `work` steps of breadth-first search settle it."""
@@ -122,12 +122,14 @@ class Search:
         if self.network.model == "hybrid" and shortcuts in ("auto", "butterfly"):
             self._try_butterfly(1 if shortcuts == "butterfly" else max(1, self.network.capacity.bit_length() - 1))
         if shortcuts != "butterfly" and not global_only:
-            self.spent += parts.rho  # neighbours name their parts to each other
+            self.spent += parts.rho if self.trees is None else 0  # neighbours name their parts to each other
             self._search_locally(shortcuts)
         assert self.best is not None
         plan, graph = self.best
         forest = plan.schedule.forest
-        roots = np.flatnonzero(forest.parent < 0)
+        if graph is None and len(parts.node) > work // 4:  # not worth inducing the parts' graphs for
+            return replace(plan, dilation=2 * largest(self._alone.reach), dilation_exact=False, construction=self.spent)
+        graph, roots = graph or parts.inside.graph, np.flatnonzero(forest.parent < 0)
         low, high = graph.diameter(np.r_[roots[roots < forest.members], np.arange(forest.members)], work)
         return replace(plan, dilation=high, dilation_exact=low == high, construction=self.spent)
 
@@ -146,7 +148,8 @@ class Search:
 
     def _search_all(self) -> None:
         """Parts that are no wider than the network's tree keep to their own edges; the others try every shortcut."""
-        network, load, reach = self.network, self.parts.inside.load, self._alone.reach
+        network, reach = self.network, self._alone.reach
+        load = self.parts.rho if self.minor else self.parts.inside.load
         width = 2 * network.tree.height * (MINOR_SLACK if self.minor else 1) if network.has_tree else network.n
         if largest(reach) > max(width, load):  # else own edges are short, or crowded, which one tree cannot relieve
             self.spent += load * 2 * width + network.verdict  # a wave and its echo tell the wide parts
@@ -185,6 +188,10 @@ class Search:
 
     def _try(self, name: str, shortcut: Forest | None) -> None:
         """Grow a tree in each G[P_i] + H_i, the parts on an edge taking turns, unless that is already too slow."""
+        if shortcut is None and self.trees is not None:
+            if self.best is None or self.trees.height <= self.best[0].schedule.length:
+                self._rehearse(name, self.parts.forest(self.trees.parent), 0, None, self.leaders)
+            return
         if shortcut is None:
             graph, flood, congestion = self.parts.inside.graph, self._alone, 0
             shortcut = self.parts.forest(flood.parent)
@@ -212,7 +219,7 @@ class Search:
             "butterfly", forest, _congestion(forest), Graph.from_edges(len(forest.node), *_links(forest)), leaders
         )
 
-    def _rehearse(self, name: str, forest: Forest, congestion: int, graph: Graph, leaders: Array | None) -> None:
+    def _rehearse(self, name: str, forest: Forest, congestion: int, graph: Graph | None, leaders: Array | None) -> None:
         """Run the aggregation once, so that each node knows its rounds and all know the length."""
         schedule = Schedule.run(self.network, forest)
         self.spent += schedule.rounds + self.network.verdict

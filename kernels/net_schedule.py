@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from lapsolver.kernels.jit import Array, flat_kernel, helper
+
+int64: Any = np.int64  # one index type, so that each helper compiles once
 
 SUM, MIN, MAX = 0, 1, 2
 
@@ -28,7 +32,7 @@ def _meld(slots: Array, a: int, b: int) -> int:
         a, b = b, a
     top = a
     while True:
-        rest = np.int64(slots[a, RIGHT])
+        rest = int64(slots[a, RIGHT])
         slots[a, RIGHT] = slots[a, LEFT]
         if rest < 0:
             slots[a, LEFT] = b
@@ -65,7 +69,7 @@ def convergecast(slots: Array, ready: Array, count: int, capacity: int, top: Arr
     while count or live:
         while count:
             count -= 1
-            s = np.int64(ready[count])
+            s = int64(ready[count])
             q = slots[s, QUEUE]
             if q < 0:
                 count = _deliver(slots, s, now, ready, count)
@@ -74,12 +78,12 @@ def convergecast(slots: Array, ready: Array, count: int, capacity: int, top: Arr
                 busy[live] = q
                 live += 1
             slots[s, LEFT] = slots[s, RIGHT] = -1
-            top[q] = _meld(slots, np.int64(top[q]), s)
+            top[q] = _meld(slots, int64(top[q]), s)
         now, served, live = now + 1, live, 0
         for q in busy[:served]:
             for _ in range(capacity if slots[top[q], INBOX] >= 0 else 1):
-                s, inbox = np.int64(top[q]), slots[top[q], INBOX]
-                top[q] = _meld(slots, np.int64(slots[s, LEFT]), np.int64(slots[s, RIGHT]))
+                s, inbox = int64(top[q]), slots[top[q], INBOX]
+                top[q] = _meld(slots, int64(slots[s, LEFT]), int64(slots[s, RIGHT]))
                 if inbox >= 0 and taken[inbox] == (now + 1) * capacity:
                     ready[count] = s
                     count += 1

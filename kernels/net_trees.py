@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from lapsolver.kernels.jit import Array, flat_kernel, helper, kernel
+
+int64: Any = np.int64  # one index type, so that each helper compiles once
 
 
 @helper
@@ -24,7 +28,7 @@ def _position(indices: Array, low: int, high: int, value: int) -> int:
 def find_entries(indptr: Array, indices: Array, rows: Array, columns: Array, found: Array) -> None:
     """Store the position of each (row, column) in a sorted CSR pattern, or -1."""
     for i in range(len(rows)):
-        found[i] = _position(indices, np.int64(indptr[rows[i]]), np.int64(indptr[rows[i] + 1]), columns[i])
+        found[i] = _position(indices, int64(indptr[rows[i]]), int64(indptr[rows[i] + 1]), columns[i])
 
 
 @flat_kernel
@@ -42,7 +46,7 @@ def induce(
         for s in range(first, last):
             slot[node[s]] = s
         for s in range(first, last):
-            low, high = np.int64(indptr[node[s]]), np.int64(indptr[node[s] + 1])
+            low, high = int64(indptr[node[s]]), int64(indptr[node[s] + 1])
             hub = high - low > 8 * (last - first)  # a hub in many small parts must not be scanned for each
             for i in range(last - first if hub else high - low):
                 edge = _position(indices, low, high, node[first + i]) if hub else low + i
@@ -90,7 +94,7 @@ def centred_trees(indptr: Array, indices: Array, starts: Array, sweeps: int, par
     for start in starts:
         if reach[start] >= 0:
             continue
-        source, size, best, widest, rounds = np.int64(start), np.int64(0), n, 0, 0
+        source, size, best, widest, rounds = int64(start), int64(0), n, 0, 0
         for sweep in range(sweeps):
             size = _search(indptr, indices, source, size, distance, via, queue)
             depth, centre = distance[queue[size - 1]], source
@@ -124,7 +128,7 @@ def diameter_bounds(indptr: Array, indices: Array, starts: Array, work: int) -> 
     for start in starts:
         if distance[start] >= 0:
             continue
-        source, size, sweep = np.int64(start), np.int64(0), 0
+        source, size, sweep = int64(start), int64(0), 0
         while True:
             size = _search(indptr, indices, source, size, distance, via, queue)
             depth, outer, inner = distance[queue[size - 1]], source, source
@@ -153,7 +157,7 @@ def bottom_up(parent: Array, waiting: Array, order: Array) -> int:
             waiting[p] += 1
     count = 0
     for first in range(len(parent)):
-        v = np.int64(first)
+        v = int64(first)
         while v >= 0 and waiting[v] == 0:
             order[count], waiting[v] = v, -1
             count += 1
@@ -182,7 +186,7 @@ def add_downwards(parent: Array, order: Array, values: Array) -> None:
 @flat_kernel
 def reroot(parent: Array, roots: Array) -> None:
     for root in roots:
-        below, v = np.int64(-1), np.int64(root)
+        below, v = int64(-1), int64(root)
         while v >= 0:
             above = parent[v]
             parent[v] = below

@@ -35,7 +35,7 @@ def eliminated(host, rng):
     first = np.flatnonzero(later)
     sampled = np.column_stack([neighbour[first], neighbour[first + 1 + rng.integers(later[first])]])
     edges = np.sort(np.r_[number[host.edges[~gone[host.edges].any(axis=1)]], sampled], axis=1)
-    edges = np.column_stack(np.divmod(np.unique(edges[:, 0] * host.n + edges[:, 1]), host.n))
+    edges = np.column_stack(np.divmod(np.unique(edges[:, 0] * host.n + edges[:, 1], return_counts=True)[0], host.n))
     kept = np.flatnonzero(~gone)
     return host.derive(np.r_[np.column_stack([number[kept], kept]), np.column_stack([neighbour, centre])], edges)
 
