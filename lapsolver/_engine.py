@@ -7,7 +7,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from lapsolver._threads import Team
 from lapsolver._workspace import Workspace
 from lapsolver.kernels.lanes import COLUMNS
 
+if TYPE_CHECKING:
+    from lapsolver._paper._parameters import Parameters
+
 _FEWEST_IN_A_BLOCK = 3  # fewer columns are quicker one by one
 _MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
 _STALE_PATIENCE = 15
@@ -32,12 +35,15 @@ _STALE_PATIENCE = 15
 class Engine:
     """Every solve starts from the first stage, so its result does not depend on earlier ones; chains are kept."""
 
-    def __init__(self, system: System, method: str, seed: int, team: Team, previous: Engine | None = None) -> None:
+    def __init__(
+        self, system: System, method: str | Parameters, seed: int, team: Team, previous: Engine | None = None
+    ) -> None:
         """`previous` is an engine for the same pattern, whose work is reused if the weights have not moved far."""
-        self.system, self.method, self.seed = system, method, seed
+        self.method, self._parameters = (method, None) if isinstance(method, str) else ("minor", method)
+        self.system, self.seed = system, seed
         link = system.graph.link
         self._setup = Setup if link.silent else NetworkSetup
-        self.stages = self._setup.stages(method, system)
+        self.stages = [replace(stage, parameters=self._parameters) for stage in self._setup.stages(self.method, system)]
         self._built: dict[Stage, Attempt] = {}
         self._lock = threading.Lock()
         self._forest: Callable[[], Forest] = self._grown
@@ -96,7 +102,7 @@ class Engine:
         method = self.first.method
         if self.method == "auto" and method == "jacobi" and self.system.heaviest > 10 * self.system.lightest:
             method = "multigrid"  # nothing will escalate if the guess was wrong
-        return self.attempt(Stage(method, linear=True), team).chain
+        return self.attempt(Stage(method, linear=True, parameters=self._parameters), team).chain
 
     def run(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> tuple[Solution, np.ndarray]:
         """Solve for the columns of b. Also returns the share of each column's norm that no x can meet."""

@@ -16,6 +16,7 @@ Progress = Callable[[int, float], object]
 
 _LOOSENESS = 20  # a first guess at the certificate's bound over the true error
 _AIM = 0.6  # of the tolerance, since the loop only estimates its error
+_CAREFUL = 1e-5
 _DEPTH = {"float32": 1e-6, "float64": 1e-13}  # the most that one correction is asked to gain
 
 
@@ -105,37 +106,41 @@ class Refinement:
         """Correct x until the goal is met or out of reach. Returns whether another method might do better."""
         self.method = attempt.method
         chain, certifier = BoundChain(attempt.chain, self.certifier.work), self.certifier
+        careful = sharp = False  # after a correction that gained little, the next is accurate and also tightens
         while not self.converged.all():
             if self.steps >= self.maxiter:
                 self.reason = "maxiter"
                 return False
-            before, previous, correction = self.verdict, self.x, self.r
-            gave_up = self._solve(chain, attempt, correction)
-            certifier.project(correction, None if before is None else previous)
+            before, previous, correction = self.verdict, self.x, self.r.copy() if careful else self.r
+            gave_up = self._solve(chain, attempt, correction, careful)
+            if before and careful:
+                verdict, sharp_columns = certifier.tighten(before, self.r, correction)
+                self._accept(previous, verdict)
+                sharp = bool((sharp_columns | self.converged).all())
+            certifier.project(correction, previous if before else None)
             self.r = np.empty_like(correction)
             verdict = certifier.judge(self.b, self.mean, correction, self.r)
             if not np.isfinite(verdict.residual).all():
                 self.verdict = certifier.judge(self.b, self.mean, previous, self.r)
                 return True
             self._accept(correction, verdict)
-            if self.converged.all():
-                break
             if gave_up:
-                return True
-            if before and self.steps < self.maxiter and self._stalled(before, verdict):
-                exhausted = self._tighten(chain, attempt)
-                self.reason = "precision" if exhausted else "stalled"
-                return not exhausted and not self.converged.all()
-        return False
+                break
+            stalled = before is not None and self.steps < self.maxiter and self._stalled(before, verdict)
+            if stalled and careful:
+                self.reason = "precision" if sharp else "stalled"
+                return not sharp and not self.converged.all()
+            careful = stalled
+        return not self.converged.all()
 
-    def _solve(self, chain: BoundChain, attempt: Attempt, v: np.ndarray, reduction: np.ndarray | None = None) -> bool:
+    def _solve(self, chain: BoundChain, attempt: Attempt, v: np.ndarray, careful: bool) -> bool:
         size = self.size if self.verdict is None else self.verdict.residual
         progress, start, level = self.goal.progress, self.steps, min(float(self._score.max()), 1.0)
         with self.certifier.graph.link.scope(attempt.method):
             steps, gave_up = chain.solve(
                 v,
                 np.where(size > 0, size, 1.0),
-                self._reduction(attempt.chain.dtype) if reduction is None else reduction,
+                np.full(size.size, _CAREFUL) if careful else self._reduction(attempt.chain.dtype),
                 max(self.maxiter - start, 1),
                 attempt.patience,
                 progress and (lambda steps, gained: progress(start + steps, level * gained)),
@@ -147,15 +152,6 @@ class Refinement:
     def _stalled(self, before: Verdict, after: Verdict) -> bool:
         fell = after.error < 0.7 * before.error if self.goal.rtol is None else after.residual < 0.7 * before.residual
         return not (fell & ~self.converged).any()
-
-    def _tighten(self, chain: BoundChain, attempt: Attempt) -> bool:
-        """Bring the bound down to the true error, if the chain can. Returns whether x is as good as float64 allows."""
-        assert self.verdict
-        correction = self.r.copy()
-        self._solve(chain, attempt, correction, np.full(self.size.size, 1e-5))
-        verdict, sharp = self.certifier.tighten(self.verdict, self.r.copy(), correction)
-        self._accept(self.x, verdict)
-        return bool((sharp | self.converged).all())
 
     def rejudged(self, x: np.ndarray) -> Solution:
         """The solution with x, a rounded copy of the best, in its place."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from lapsolver._revisits import TwoFixedSteps, TwoGradientSteps
 from lapsolver._system import System
 from lapsolver._threads import Team
 from lapsolver.kernels import structure
+
+if TYPE_CHECKING:
+    from lapsolver._paper._parameters import Parameters
 
 SINGLE_RANGE = 1e9
 """The widest ratio of weights for which the loop starts in float32."""
@@ -37,6 +41,8 @@ class Stage:
     """Into how many each edge is split before sampling."""
     linear: bool = False
     """Whether the levels must make a fixed symmetric operator."""
+    parameters: Parameters | None = None
+    """The constants of the method "minor", if not its defaults."""
 
 
 class Setup:

@@ -25,6 +25,7 @@ from lapsolver._threads import Team, default_threads
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
+    from lapsolver._paper._parameters import Parameters
     from lapsolver.accounting import Accountant
 
 Progress = Callable[[int, float], object] | bool | None
@@ -43,8 +44,9 @@ class Solver:
     ----------
     L : sparse matrix, array or networkx graph
         A Laplacian, SDDM or SDD matrix, which is copied; or a graph, for its Laplacian.
-    method : {"auto", "jacobi", "multigrid", "cholesky", "minor"}
+    method : {"auto", "jacobi", "multigrid", "cholesky", "minor"} or lapsolver.paper.Parameters
         ``"auto"`` chooses from the graph's structure and changes method when one converges slowly.
+        ``Parameters`` stand for ``"minor"`` with those constants.
     seed : int
         The same seed and thread count give the same bits.
     accountant : lapsolver.accounting.Accountant, optional
@@ -66,7 +68,7 @@ class Solver:
         self,
         L: Any,
         *,
-        method: str = "auto",
+        method: str | Parameters = "auto",
         seed: int = 0,
         accountant: Accountant | None = None,
         threads: int | None = None,
@@ -78,9 +80,15 @@ class Solver:
         self._pattern = Pattern(matrix, self._engine.system)
 
     def _configure(
-        self, L: Any, method: str, seed: int, accountant: Accountant | None, threads: int | None, weight: str | None
+        self,
+        L: Any,
+        method: str | Parameters,
+        seed: int,
+        accountant: Accountant | None,
+        threads: int | None,
+        weight: str | None,
     ) -> Any:
-        self._method, self._seed = one_of(method, "method", METHODS), whole(seed, "seed", 0) % 2**62
+        self._method, self._seed = _checked_method(method), whole(seed, "seed", 0) % 2**62
         self._threads = default_threads() if threads is None else whole(threads, "threads", 1)
         self._accountant, self._weight = accountant, weight
         return laplacian(L, weight=weight) if is_networkx(L) else L
@@ -163,7 +171,7 @@ class Solver:
     def __repr__(self) -> str:
         system, first = self._engine.system, self._engine.first
         kind = "SDD" if system.covered else "SDDM" if system.graph.leak.size else "Laplacian"
-        chosen = first.method if self._method == first.method else f"{self._method} ({first.method})"
+        chosen = f"auto ({first.method})" if self._method == "auto" else first.method
         lines = [
             f"Solver for a {kind} system of {system.n:,} nodes, method {chosen}, {first.chain.dtype} loop",
             f"{'level':>5}  {'nodes':>12}  {'edges':>12}  action",
@@ -178,7 +186,7 @@ def solve(
     b: Any,
     eps: float = 1e-8,
     *,
-    method: str = "auto",
+    method: str | Parameters = "auto",
     seed: int = 0,
     accountant: Accountant | None = None,
     threads: int | None = None,
@@ -230,6 +238,15 @@ def solve(
     with Team(solver._threads, entries_of(matrix)) as team:
         solver._set_up(L, matrix, team, borrow=True)  # nobody can change L before this solver is gone
         return _converged(solver._run(b, x0, goal, team), eps, rtol)
+
+
+def _checked_method(method: str | Parameters) -> str | Parameters:
+    if not isinstance(method, str):
+        from lapsolver._paper._parameters import Parameters
+
+        if isinstance(method, Parameters):
+            return method
+    return one_of(method, "method", METHODS)
 
 
 def _goal(eps: float, rtol: float | None, maxiter: int | None, progress: Progress) -> Goal:

@@ -62,7 +62,8 @@ def true_error(L, b, x):
     free[heaviest_first[np.unique(label[heaviest_first], return_index=True)[1][singular]]] = False
     if not free.any():
         return 0.0
-    factor = splu(sp.csc_array(L, dtype=float)[free][:, free], diag_pivot_thresh=0, permc_spec="MMD_AT_PLUS_A")
+    grounded = sp.csc_array(L, dtype=float)[free][:, free]
+    factor = splu(grounded, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def direct(r):
         y = np.zeros(n)
