@@ -235,8 +235,8 @@ class Host:
         tree, rounds = spanning_trees(parts, leaders)
         keep, global_only = tree.subtree_sums(needed) > 0, self._by_butterfly
         network = self._site.network
-        if network.model == "hybrid" and self._site.shortcuts == "auto" and rounds > self._paid.Q + network.verdict:
-            rounds, global_only = self._paid.Q + network.verdict, True  # give up: a butterfly needs no paths
+        if network.model == "hybrid" and self._site.shortcuts == "auto" and rounds > network.patience:
+            rounds, global_only = network.patience, True  # give up: a butterfly needs no paths
         if not self._by_butterfly:
             self._open[-1].charge(("trim", 1, self._paid), 1, rounds)
         trimmed = Parts(network, parts.part[keep], parts.node[keep], count)

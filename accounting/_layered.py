@@ -8,6 +8,8 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
+from lapsolver._errors import InputError
+from lapsolver._laplacian import MAX_INDEX
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Inside, Parts
 from lapsolver.accounting._schedule import Schedule, one_hop
@@ -116,7 +118,10 @@ def _lifted_paths(
 
 
 def layered_plan(parts: Parts, shortcuts: str, work: int, patience: int | None = None) -> tuple[Plan | None, int]:
-    """Return the plan and the rounds spent on it; no plan if the parts' first wave outlasts `patience` rounds."""
+    """Return the plan and the rounds spent on it.
+
+    With `patience` it is one attempt among others, given up if the parts' first wave outlasts that many rounds.
+    """
     network, members = parts.network, len(parts.node)
     if members == parts.count:
         return Search(parts).run(shortcuts, work), 0
@@ -131,6 +136,10 @@ def layered_plan(parts: Parts, shortcuts: str, work: int, patience: int | None =
     colour[heavy], layers, iterations = colour_edges(network.n, u, v, network.seed)
     turns = most_repeated(np.minimum(u, v) << 32 | np.maximum(u, v))
     spent += network.verdict + iterations * (2 * turns + network.verdict)  # agree on Δ; then draw, object, check
+    if layers * network.n > MAX_INDEX:
+        if patience is None:
+            raise InputError(f"{layers:,} layers are past the limit of {MAX_INDEX:,} nodes; use strategy='direct'")
+        return None, spent
     layered = LayeredNetwork(network, layers)
 
     # One forest holds every stage: a member hands its word to its copy, and a path's top takes the result back.

@@ -42,10 +42,10 @@ def read_network(network: Any) -> Graph:
 
 
 class Network:
-    """With `patient`, a hybrid network builds its breadth-first tree however deep it is."""
+    """With `force_tree`, a hybrid network builds its breadth-first tree however deep it is."""
 
-    def __init__(self, graph: Graph, model: str, seed: int, patient: bool = False) -> None:
-        self.graph, self.model, self.seed, self.patient = graph, model, seed, patient
+    def __init__(self, graph: Graph, model: str, seed: int, force_tree: bool = False) -> None:
+        self.graph, self.model, self.seed, self.force_tree = graph, model, seed, force_tree
         self.n = graph.n
         self.capacity = max(1, (self.n - 1).bit_length())
         """The global words that a node may send, and receive, in a round of the hybrid model."""
@@ -88,7 +88,7 @@ class Network:
     @cached_property
     def has_tree(self) -> bool:
         """A hybrid network gives up on a tree whose first wave outlasts a sum over the global links."""
-        return self.model != "hybrid" or self.patient or largest(self._flood.reach) <= self._global_total.rounds
+        return self.model != "hybrid" or self.force_tree or largest(self._flood.reach) <= self._global_total.rounds
 
     @cached_property
     def total(self) -> Schedule:
@@ -102,6 +102,11 @@ class Network:
     def verdict(self) -> int:
         """The rounds in which all nodes agree on one word: that a step is over, or how long it took."""
         return self.total.rounds
+
+    @property
+    def patience(self) -> int:
+        """How long to wait for a flood when there is a method of O(log n) phases, each ended by a verdict."""
+        return self.verdict * self.capacity
 
     @cached_property
     def construction(self) -> int:

@@ -151,24 +151,32 @@ class Search:
         network, reach = self.network, self._alone.reach
         load = self.parts.rho if self.minor else self.parts.inside.load
         width = 2 * network.tree.height * (MINOR_SLACK if self.minor else 1) if network.has_tree else network.n
-        if largest(reach) > max(width, load):  # else own edges are short, or crowded, which one tree cannot relieve
-            self.spent += load * 2 * width + network.verdict  # a wave and its echo tell the wide parts
-            wide = np.bincount(self.parts.part[reach > width], minlength=self.parts.count) > 0
-            crowd = int(wide.sum())
-            if (shortcut := self._tree_restricted(wide, bounded=True)) is not None:
-                self._try("tree", shortcut)
-            if network.model == "supported" and (shortcut := self._oblivious(wide, bounded=True)) is not None:
-                self._try("oblivious", shortcut)
-            threshold = 2
-            while threshold <= (crowd if self.best is None else min(crowd, self.best[0].schedule.length)):
-                offer = self._offer(network.tree, wide, threshold, bounded=True)
-                if offer is None:
-                    break
-                self._try("tree", offer.shortcut)
-                if not offer.cuts.any():
-                    break
-                threshold *= 2
-        self._try("none", None)
+        if largest(reach) <= max(width, load):  # own edges are short, or crowded, which one tree cannot relieve
+            self._try("none", None)
+            return
+        self.spent += load * 2 * width + network.verdict  # a wave and its echo tell the wide parts
+        wide = np.bincount(self.parts.part[reach > width], minlength=self.parts.count) > 0
+        first = self._offer(network.tree, wide, BLOCKS_PER_DENSITY * network.tree.height, bounded=True)
+        crowded = first is None or bool(first.cuts.any())
+        if crowded:  # own edges may well win, and their length cuts the search short
+            self._try("none", None)
+        if first is not None and (shortcut := self._tree_restricted(wide, True, first)) is not None:
+            self._try("tree", shortcut)
+        if network.model == "supported" and (shortcut := self._oblivious(wide, bounded=True)) is not None:
+            self._try("oblivious", shortcut)
+        threshold, budget = 2, 2 * self.spent
+        while threshold <= wide.sum() and self.spent < budget and not self._beaten(threshold):
+            offer = self._offer(network.tree, wide, threshold, bounded=True)
+            if offer is None or not offer.cuts.any():
+                break
+            self._try("tree", offer.shortcut)
+            threshold *= 2
+        if not crowded:
+            self._try("none", None)
+
+    def _beaten(self, congestion: int) -> bool:
+        """Whether that many words take longer to cross one edge than the best convergecast takes in all."""
+        return self.best is not None and congestion > self.best[0].schedule.length
 
     @cached_property
     def _alone(self) -> Flood:
@@ -196,7 +204,11 @@ class Search:
             graph, flood, congestion = self.parts.inside.graph, self._alone, 0
             shortcut = self.parts.forest(flood.parent)
         else:
-            graph, congestion = self._joined(shortcut), _congestion(shortcut)
+            congestion = _congestion(shortcut)
+            if self._beaten(congestion):
+                self.spent += self.network.verdict
+                return
+            graph = self._joined(shortcut)
             flood = self._flood(graph)
         turns = self.parts.inside.load + congestion
         if self.best is not None and largest(flood.reach) > self.best[0].schedule.rounds:
@@ -270,12 +282,13 @@ class Search:
         assert offer is not None
         return offer.shortcut
 
-    def _tree_restricted(self, active: Array, bounded: bool) -> Forest | None:
-        """Ghaffari and Haeupler's construction, doubling its guess of the minor density δ."""
+    def _tree_restricted(self, active: Array, bounded: bool, first: Offer | None = None) -> Forest | None:
+        """Ghaffari and Haeupler's construction, doubling its guess δ of the minor density, after a `first` pass."""
         tree, blocks, pieces = self.network.tree, BLOCKS_PER_DENSITY, []
         while active.any():
-            offer = self._offer(tree, active, blocks * max(tree.height, 1), bounded)
-            if offer is None:
+            threshold = blocks * max(tree.height, 1)
+            offer, first = first or self._offer(tree, active, threshold, bounded), None
+            if offer is None or (bounded and offer.cuts.any() and self._beaten(threshold)):
                 return None
             self.spent += self.network.verdict
             if offer.cuts.any():  # parts count their cuts by a wave and an echo, for as long as that many blocks take

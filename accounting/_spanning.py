@@ -49,13 +49,12 @@ class SpanningForest:
 
     @staticmethod
     def _flooded(host: Host, tree: Tree, weights: Array) -> bool:
-        """Grow a breadth-first forest by a wave, giving up after about as long as Borůvka's stopping tests take."""
+        """Grow the forest by a wave, if it is breadth-first and the wave ends in time."""
         a, b = host.edges.T
         breadth_first = (abs(tree.depth[a] - tree.depth[b]) <= 1).all() and (tree.root[a] == tree.root[b]).all()
         if not breadth_first or (weights != weights[:1]).any():
             return False
-        network = host._site.network
-        patience = network.verdict * network.capacity // max(host._exchange.rounds(1), 1)
+        patience = host._site.network.patience // max(host._exchange.rounds(1), 1)
         host.exchange(calls=min(tree.height, patience) + 1)  # the wave, and the answers to its last step
         if tree.height <= patience:
             host.exchange(calls=tree.height)  # the echo

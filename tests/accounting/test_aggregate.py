@@ -142,6 +142,14 @@ def test_networks_come_as_labels_adjacency_or_laplacian():
     assert aggregate(graph, [[(0, 0)]], [[1]]).trace is None
 
 
+def test_too_many_layers_are_refused_or_passed_over():
+    wheel, spokes = _networks.wheel(30_001), [[0, rim] for rim in range(1, 30_001)]
+    spokes[0] = range(30_001)
+    assert aggregate(wheel, spokes, spokes).values[1:].tolist() == list(range(2, 30_001))
+    with pytest.raises(InputError, match="layers"):
+        aggregate(wheel, spokes, spokes, strategy="layered")
+
+
 def test_odd_values_and_empty_input():
     path = nx.path_graph(3)
     assert aggregate(path, [[0, 1, 2]], [[2**62, 1, 2]]).values.tolist() == [2**62 + 3]
