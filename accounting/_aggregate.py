@@ -13,8 +13,9 @@ from lapsolver._laplacian import is_networkx
 from lapsolver.accounting._layered import layered_plan
 from lapsolver.accounting._network import MODELS, Network, check_choice, check_seed, read_network
 from lapsolver.accounting._parts import Parts
+from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import in_order
-from lapsolver.accounting._shortcuts import NEED_A_TREE, Plan, Search, check_shortcuts
+from lapsolver.accounting._shortcuts import NEED_A_TREE, Search, check_shortcuts
 from lapsolver.kernels import net_schedule
 from lapsolver.kernels.jit import Array
 

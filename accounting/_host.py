@@ -13,8 +13,9 @@ from lapsolver.accounting._ledger import Ledger, Profile, Visit
 from lapsolver.accounting._minor import Minor, place_edges, spanning_trees, unite
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Parts
+from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._routine import Crossing, Routine
-from lapsolver.accounting._shortcuts import Plan, Search
+from lapsolver.accounting._shortcuts import Search
 from lapsolver.accounting._spanning import SpanningForest
 from lapsolver.accounting._trees import Tree, distinct, ints, largest
 from lapsolver.kernels.jit import Array
@@ -218,8 +219,8 @@ class Host:
         Each super-node is then cut back to the paths from its leader to its images, which keeps ρ low down a chain.
 
         To eliminate v, list (a, v) for each neighbour a that gains an edge through it. For a random walk, list its
-        nodes with the terminal it reaches. To split (a, b) at a midpoint c, list (c, a) and the edges (a, c), (c, b);
-        for parallel copies, repeat the edge.
+        nodes with the terminal it reaches. A midpoint of (a, b) can be listed with a, but that copies a's whole
+        super-node before trimming it: use `split`.
         """
         new, old = numbers(members, "members", 0, 2**31, pairs=True).T
         order = np.argsort(new, kind="stable")
@@ -242,6 +243,23 @@ class Host:
         trimmed = Parts(network, parts.part[keep], parts.node[keep], count)
         leaders, trees = ints(np.cumsum(keep)[leaders] - 1), Tree(parts.forest(tree.parent).select(keep).parent)
         return Host(self._site, trimmed, edges, images, leaders, needed[keep], global_only, trees)
+
+    def split(self, series: Array, parallel: Array) -> Host:
+        """Put a midpoint on the `series` edges, and double the `parallel` ones (masks or indices). It is free.
+
+        The j-th midpoint is node ``n + j``, on the first end of its edge's image, which holds the weight already. The
+        row (a, b) becomes (a, midpoint); the rows (midpoint, b) are appended, and then the second copies.
+        """
+        series, parallel = chosen(series, "series", len(self.edges)), chosen(parallel, "parallel", len(self.edges))
+        if len(distinct(np.r_[series, parallel])) < len(series) + len(parallel):
+            raise InputError("an edge can be split only once")
+        old, middle, at = self._parts, self.n + np.arange(len(series)), self._images[series, 0]
+        edges, images = (np.r_[rows, rows[series], rows[parallel]] for rows in (self.edges, self._images))
+        edges[series, 1] = edges[len(self.edges) + np.arange(len(series)), 0] = middle
+        images[series, 1] = at
+        parts = Parts(self._site.network, np.r_[old.part, middle], np.r_[old.node, at], self.n + len(series))
+        needed = np.r_[self._needed, np.ones(len(series), bool)]
+        return self._sharing(parts, self._plan.with_single_nodes(at), needed, edges, images)
 
     def grounded(self, nodes: Array) -> Host:
         """Add a ground node, numbered `n`, with an edge to each of `nodes` (a mask or indices), listed last.

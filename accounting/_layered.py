@@ -12,8 +12,9 @@ from lapsolver._errors import InputError
 from lapsolver._laplacian import MAX_INDEX
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Inside, Parts
+from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule, one_hop
-from lapsolver.accounting._shortcuts import Plan, Search
+from lapsolver.accounting._shortcuts import Search
 from lapsolver.accounting._trees import Forest, Graph, Tree, ints, largest, least_of_each, most_repeated, offsets
 from lapsolver.kernels import net_protocols
 from lapsolver.kernels.jit import Array

@@ -7,7 +7,7 @@ ran to `Search.spent`, whether or not it wins.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from lapsolver._errors import InputError
 from lapsolver.accounting._butterfly import butterfly
 from lapsolver.accounting._network import check_choice
 from lapsolver.accounting._parts import Parts
+from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_repeated
 from lapsolver.kernels import net_protocols
@@ -38,41 +39,6 @@ def check_shortcuts(shortcuts: str, model: str) -> None:
     needs = {"oblivious": "supported", "butterfly": "hybrid"}.get(shortcuts, model)
     if needs != model:
         raise InputError(f"shortcuts={shortcuts!r} needs model={needs!r}, not {model!r}")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a set of parts aggregates, and what it took to find that out."""
-
-    schedule: Schedule
-    shortcuts: str
-    congestion: int
-    dilation: int = 0
-    dilation_exact: bool = True
-    construction: int = 0
-    leaders: Array = None
-    """The member slot at the root of each part's tree, where that was asked for."""
-
-    def paid(self) -> Plan:
-        return replace(self, construction=0)
-
-    def restricted(self, number: Array) -> tuple[Plan, Array]:
-        """Keep the parts p with ``number[p] >= 0``, so renumbered. Also return their member slots, in the new order.
-
-        Every word keeps its round. Congestion and dilation, which can only have fallen, are not measured again.
-        """
-        old, part = self.schedule.forest, number[self.schedule.forest.part]
-        slots = np.flatnonzero(part >= 0)
-        slots = slots[np.argsort(np.where(slots < old.members, part[slots], len(number)), kind="stable")]
-        moved = np.full(len(part) + 1, -1, np.int32)
-        moved[slots] = np.arange(len(slots))
-        forest = Forest(old.node[slots], part[slots], moved[old.parent[slots]], int((slots < old.members).sum()))
-        time = self.schedule.time[slots]
-        if time.any():
-            time = ints(np.maximum(time - (time[time > 0].min() - 1), 0))
-        leaders = np.sort(moved[self.leaders[number >= 0]])
-        plan = replace(self, schedule=Schedule(forest, time, largest(time)), leaders=leaders)
-        return replace(plan, dilation_exact=not self.dilation), slots[: forest.members]
 
 
 class Offer(NamedTuple):

@@ -41,7 +41,12 @@ def eliminated(host, rng):
 
 
 def split(host, rng):
-    """Double some edges, and put a midpoint on the others."""
+    choice = rng.integers(3, size=len(host.edges))
+    return host.split(choice == 0, choice == 1)
+
+
+def subdivided(host, rng):
+    """Double some edges, and put a midpoint on the others, through the general derivation."""
     m = len(host.edges)
     series = rng.random(m) < 0.5
     (a, b), middle = host.edges[series].T, host.n + np.arange(series.sum())
@@ -63,4 +68,4 @@ def simplified(host, rng):
     return host.simplified()
 
 
-STEPS = [contracted, eliminated, split, thinned, grounded, simplified]
+STEPS = [contracted, eliminated, split, subdivided, thinned, grounded, simplified]
