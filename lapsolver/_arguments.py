@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from lapsolver._errors import InputError
 
 
-def as_columns(vector: Any, n: int, name: str) -> tuple[np.ndarray, tuple[int, ...], float]:
+def as_columns(vector: Any, n: int, name: str, per: str = "rows in L") -> tuple[np.ndarray, tuple[int, ...], float]:
     """Return a finite float64 array of shape (n, k), which may be the user's; its shape; and its precision."""
     if np.ma.is_masked(vector):
         raise InputError(f"{name} has masked entries; fill them first")
@@ -27,7 +27,9 @@ def as_columns(vector: Any, n: int, name: str) -> tuple[np.ndarray, tuple[int, .
         raise InputError(f"{name} must hold real numbers, not {array.dtype if array.ndim else type(vector).__name__}")
     if array.ndim not in (1, 2) or len(array) != n:
         hint = "; right-hand sides are columns, so transpose it" if array.ndim == 2 and array.shape[1] == n else ""
-        raise InputError(f"{name} has shape {array.shape}, but L has {n} rows: it must be ({n},) or ({n}, k){hint}")
+        raise InputError(
+            f"{name} has shape {array.shape}, but there are {n} {per}: it must be ({n},) or ({n}, k){hint}"
+        )
     columns = (array[:, None] if array.ndim == 1 else array).astype(np.float64, copy=False)
     if not np.isfinite(columns).all():
         where = np.argwhere(~np.isfinite(columns))[0]

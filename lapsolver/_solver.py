@@ -112,7 +112,7 @@ class Solver:
         rtol: float | None = None,
     ) -> Any:
         """Return L⁺b to a proved accuracy, or raise `ConvergenceError`. See `lapsolver.solve`."""
-        return _converged(self.run(b, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol), eps, rtol)
+        return require_converged(self.run(b, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol), eps, rtol)
 
     def run(
         self,
@@ -168,12 +168,16 @@ class Solver:
 
         return Preconditioner(self._engine, self._threads)
 
+    @property
+    def _kind(self) -> str:
+        system = self._engine.system
+        return "SDD" if system.covered else "SDDM" if system.graph.leak.size else "Laplacian"
+
     def __repr__(self) -> str:
         system, first = self._engine.system, self._engine.first
-        kind = "SDD" if system.covered else "SDDM" if system.graph.leak.size else "Laplacian"
         chosen = f"auto ({first.method})" if self._method == "auto" else first.method
         lines = [
-            f"Solver for a {kind} system of {system.n:,} nodes, method {chosen}, {first.chain.dtype} loop",
+            f"Solver: {self._kind} system, {system.n:,} nodes, method {chosen}, {first.chain.dtype} loop",
             f"{'level':>5}  {'nodes':>12}  {'edges':>12}  action",
         ]
         for level, (action, nodes, edges) in enumerate(first.chain.rows()):
@@ -237,7 +241,7 @@ def solve(
     matrix = solver._configure(L, method, seed, accountant, threads, weight)
     with Team(solver._threads, entries_of(matrix)) as team:
         solver._set_up(L, matrix, team, borrow=True)  # nobody can change L before this solver is gone
-        return _converged(solver._run(b, x0, goal, team), eps, rtol)
+        return require_converged(solver._run(b, x0, goal, team), eps, rtol)
 
 
 def _checked_method(method: str | Parameters) -> str | Parameters:
@@ -271,7 +275,7 @@ def warn_removed(removed: np.ndarray, columns: np.ndarray, unit: float) -> None:
         )
 
 
-def _converged(solution: Solution, eps: float, rtol: float | None) -> Any:
+def require_converged(solution: Solution, eps: float, rtol: float | None) -> Any:
     missed = np.flatnonzero(~np.atleast_1d(solution.converged))
     if not missed.size:
         return solution.x

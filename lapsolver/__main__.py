@@ -1,0 +1,3 @@
+from lapsolver._cli import main
+
+raise SystemExit(main())
