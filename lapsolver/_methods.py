@@ -54,6 +54,10 @@ RECIPES: dict[str, Callable[[Graph, Setup], Level]] = {"jacobi": jacobi, "multig
 def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
     """Return the method that was chosen, and its chain."""
     graph, method, exact = system.graph, setup.stage.method, NO_FACTOR
+    if method == "minor":
+        from lapsolver._paper._algorithm import minor_chain
+
+        return method, minor_chain(system, setup)
     if system.deficient_leak is not None:
         method = "multigrid" if method == "auto" else method
         given = setup.operator(replace(graph, leak=system.deficient_leak))
