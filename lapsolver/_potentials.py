@@ -84,7 +84,7 @@ def harmonic_interpolation(
     x = np.full((circuit.n, known.shape[1]), np.nan)
     x[fixed] = known
     if (x[fixed] != known).any():
-        row = fixed[np.argmax((x[fixed] != known).any(axis=1))]
+        row = int(fixed[np.argmax((x[fixed] != known).any(axis=1))])
         raise InputError(
             f"node {row if circuit.labels.nodes is None else circuit.labels.nodes[row]!r} is given two values"
         )

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 import lapsolver
 from lapsolver import gallery
+from lapsolver._arguments import positive
 from lapsolver._circuit import Circuit
 from lapsolver._cli import _plots
 from lapsolver._cli._console import Console
@@ -69,7 +70,7 @@ def solve(options: Namespace, console: Console) -> None:
             "seconds": round(time.perf_counter() - start, 3),
         }
     else:
-        b, bar = load_demand(options, console, graph, solver), ProgressBar(options.eps)
+        b, bar = load_demand(options, console, graph, solver), ProgressBar(positive(options.eps, "eps"))
 
         def progress(step: int, error: float) -> None:
             history.append((step, error))

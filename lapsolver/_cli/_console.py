@@ -30,6 +30,7 @@ class Console(event.Listener):
     def __init__(self, options: Namespace) -> None:
         self._options = options
         self._said: list[str] = []
+        self._held: list[str] = []
         self._context = contextlib.ExitStack()
         self.compiled = False
 
@@ -38,7 +39,7 @@ class Console(event.Listener):
         self._context.enter_context(event.install_listener("numba:compile", self))
         self._context.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *where, **more: self.note(str(message), "warning")
+        warnings.showwarning = lambda message, *where, **more: self.note(str(message), warning=True)
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -55,10 +56,15 @@ class Console(event.Listener):
     def _line(self, text: str) -> None:
         print("\r\033[K" * sys.stderr.isatty() + f"lapsolver: {text}", file=sys.stderr, flush=True)
 
-    def note(self, text: str, kind: str = "note") -> None:
-        if text not in self._said:
-            self._said.append(text)
-            self._line(f"{kind}: {text}")
+    def note(self, text: str, warning: bool = False) -> None:
+        """A warning is printed at once. A mere note waits for the report, so that an error stands alone."""
+        if text in self._said:
+            return
+        self._said.append(text)
+        if warning:
+            self._line(f"warning: {text}")
+        else:
+            self._held.append(text)
 
     @contextlib.contextmanager
     def busy(self, activity: str) -> Iterator[None]:
@@ -80,6 +86,8 @@ class Console(event.Listener):
 
     def report(self, summary: dict[str, Any], table: dict[str, np.ndarray] | None = None, text: str = "") -> None:
         """Write the table, and print the summary wherever the table is not."""
+        while self._held:
+            self._line(f"note: {self._held.pop(0)}")
         output = getattr(self._options, "output", None)
         if table and output:
             write_table(output, table)

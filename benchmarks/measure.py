@@ -1,0 +1,60 @@
+"""Clocks, memory gauges and tables, for the benchmark scripts."""
+
+from __future__ import annotations
+
+import ctypes
+import multiprocessing
+import re
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+
+
+def seconds(run: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    run()
+    return time.perf_counter() - start
+
+
+def medians(*runs: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Warm times, taken in turn so that a slow spell of the machine falls on all alike."""
+    for run in runs:
+        run()
+    rounds = [[seconds(run) for run in runs] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def peak_bytes(run: Callable[[], object]) -> int:
+    """How far resident memory rose during the run. Linux only."""
+
+    def status(field: str) -> int:
+        return 1024 * int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    run()
+    return status("VmHWM") - before
+
+
+def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] + ["---:"] * (len(header) - 1), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def publish(name: str, text: str, write: bool) -> None:
+    """Print a result, and with `write` put it between its markers in the docs."""
+    print(text, end="\n\n", flush=True)
+    if write:
+        before, marker, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
+        PAGE.write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")

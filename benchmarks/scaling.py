@@ -1,0 +1,184 @@
+"""How the solver behaves with size, threads, blocks and new weights, and how it starts. Linux.
+
+python -m benchmarks.scaling [--write] [PART ...]
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+
+from benchmarks import graphs, peers
+from benchmarks.measure import in_new_process, medians, peak_bytes, publish, seconds, table
+from lapsolver import ConvergenceError, Solver, gallery, solve
+
+MILLION = 1_000_000
+SOME = ("grid2d", "grid3d", "contrast", "mesh", "road", "expander", "social")
+
+
+def _system(kind: str, edges: int = MILLION) -> tuple:
+    L = graphs.make(kind, edges)
+    return L, graphs.demand(L)
+
+
+def _at_size(kind: str, edges: int) -> tuple[float, float, float]:
+    L, b = _system(kind, edges)
+    edges = (L.nnz - L.shape[0]) // 2
+    (ours,), (product,) = medians(partial(solve, L, b), repeats=3), medians(lambda: L @ b)
+    return ours / edges, product / edges, peak_bytes(partial(solve, L, b)) / edges
+
+
+def size() -> str:
+    rows = []
+    for kind in SOME:
+        small, large = (in_new_process(_at_size, kind, edges) for edges in (MILLION, 10 * MILLION))
+        ours, product = large[0] / small[0], large[1] / small[1]
+        rows.append(
+            [kind, f"{1e7 * large[0]:.2f}", f"{ours:.2f}", f"{product:.2f}", f"{ours / product:.2f}", round(large[2])]
+        )
+    return table(["Graph", "Seconds at 10⁷", "Growth an edge", "Of a CSR product", "Ratio", "B/edge"], rows)
+
+
+def threads() -> str:
+    rows = []
+    for kind in graphs.KINDS:
+        L, b = _system(kind)
+        one, two = medians(*(partial(solve, L, b, threads=count) for count in (1, 2)))
+        times = {"auto": two}
+        for method in ("multigrid", "cholesky", "jacobi"):
+            try:  # a Jacobi solve that needs more steps than this has lost already
+                times[method] = min(seconds(partial(solve, L, b, method=method, maxiter=500)) for _ in range(2))
+            except ConvergenceError:
+                continue
+        best = min(list(times)[1:], key=times.get)
+        auto, fixed = medians(partial(solve, L, b), partial(solve, L, b, method=best))
+        rows.append([kind, f"{one / two:.2f}", best, f"{auto / fixed:.2f}"])
+    return table(["Graph", "One thread / two", "Best fixed method", "auto / that"], rows)
+
+
+def blocks() -> str:
+    rows = []
+    for kind in SOME:
+        L, b = _system(kind)
+        block, solver = graphs.demand(L, 32), Solver(L)
+        whole, again = medians(partial(solve, L, b), partial(solver.solve, b))
+        together, setup = medians(partial(solver.solve, block), partial(Solver, L), repeats=2)
+        direct = ["", ""]
+        if peers.HAS_CHOLMOD and kind in ("grid2d", "contrast", "mesh", "road"):
+            factors: list[Callable] = []
+            direct[0] = f"{seconds(lambda: factors.append(peers.cholmod_factor(L))):.2f}"  # noqa: B023
+            direct[1] = f"{medians(partial(factors[0], block), repeats=1)[0]:.2f}"
+        rows.append(
+            [
+                kind,
+                f"{together:.2f}",
+                f"{(together + setup) / (32 * whole):.2f}",
+                f"{together / (32 * again):.2f}",
+                *direct,
+            ]
+        )
+    return table(
+        ["Graph", "Block, s", "Of 32 `solve`", "Of 32 `Solver.solve`", "CHOLMOD factor, s", "Its block, s"], rows
+    )
+
+
+def update() -> str:
+    rows = []
+    for kind in SOME[:5]:
+        L, b = _system(kind)
+        new, solver = gallery.reweighted(L, 0.6), Solver(L)
+        fresh, updated = medians(partial(Solver, new), partial(solver.update, new))
+        rows.append([kind, f"{fresh / updated:.1f}", solver.run(b).iterations, Solver(new).run(b).iterations])
+    return table(["Graph", "New setup / update", "Steps after it", "Steps after a new setup"], rows)
+
+
+def small() -> str:
+    rows = []
+    for kind in SOME:
+        cells = []
+        for edges in (1000, 3000, 10_000, 100_000):
+            if edges > 10_000 and kind in ("expander", "social"):  # spsolve fills in for minutes
+                cells.append("")
+                continue
+            L, b = _system(kind, edges)
+            grounded = partial(spsolve, sp.csc_array(L)[:-1, :-1], b[:-1])
+            ours, theirs = medians(partial(solve, L, b), grounded, repeats=1 + 60_000 // edges)
+            cells.append(f"{theirs / ours:.1f}")
+        rows.append([kind, *cells])
+    L = gallery.grid(10, 10)
+    (tiny,) = medians(partial(solve, L, graphs.demand(L)), repeats=200)
+    return (
+        table(["Graph", "1,000 edges", "3,000", "10,000", "100,000"], rows) + f"\n\n100 nodes take {1e3 * tiny:.2f} ms."
+    )
+
+
+def start() -> str:
+    def process(code: str, **environment: str) -> str:
+        plain = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_NUM")}
+        return subprocess.run(
+            [sys.executable, "-c", code], env=plain | environment, check=True, capture_output=True
+        ).stdout
+
+    def solving(graph: str) -> str:
+        return f"from lapsolver import *; L = gallery.{graph}; solve(L, L @ range(L.shape[0]))"
+
+    rows = []
+    for title, graph in (("a 300 × 300 grid", "grid(300, 300)"), ("a shuffled, thin graph", "tree(60_000, 12_000)")):
+        with tempfile.TemporaryDirectory() as cache:
+            rows.append(
+                [f"First process, {title}", f"{seconds(partial(process, solving(graph), NUMBA_CACHE_DIR=cache)):.1f}"]
+            )
+    rows.append(
+        ["Later process, a 30 × 30 grid", f"{medians(partial(process, solving('grid(30, 30)')), repeats=3)[0]:.2f}"]
+    )
+    timed = (
+        "from benchmarks.scaling import *; L = graphs.square(1e6); print(*medians(partial(solve, L, graphs.demand(L))))"
+    )
+    for title, environment in (("default", {}), ("one", {"OPENBLAS_NUM_THREADS": "1"})):
+        rows.append(
+            [f"Warm solve of `grid2d`, OpenBLAS threads: {title}", f"{float(process(timed, **environment)):.3f}"]
+        )
+    return table(["", "Seconds"], rows)
+
+
+def jobs() -> str:
+    import networkx as nx
+    import numpy as np
+
+    import lapsolver
+
+    L = gallery.reweighted(gallery.mesh(5000), 2)
+    graph = nx.from_scipy_sparse_array(sp.diags_array(L.diagonal()) - L)
+    pairs = np.random.default_rng(0).integers(5000, size=(100, 2)).tolist()
+    (ours,) = medians(partial(lapsolver.effective_resistance, graph, pairs))
+    theirs = seconds(partial(nx.resistance_distance, graph, *pairs[0], weight="weight", invert_weight=False))
+    rows = [["100 resistances on 5,000 nodes", f"{ours:.2f}", f"{theirs:.1f} (for one pair)", f"{theirs / ours:.0f}"]]
+    name = os.environ.get("FIEDLER_GRAPH")
+    L = lapsolver.read_graph(name).matrix if name else gallery.nearest_neighbours(60_000, 5)
+    graph = nx.from_scipy_sparse_array(graphs.largest_component(sp.diags_array(L.diagonal()) - L))
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    (ours,) = medians(partial(lapsolver.fiedler, graph), repeats=3)
+    methods = ("lobpcg", "tracemin_pcg", "tracemin_lu", "lanczos")
+    theirs, method = min((seconds(partial(nx.fiedler_vector, graph, method=each, seed=0)), each) for each in methods)
+    title = f"Fiedler vector of {os.path.basename(name or 'a nearest-neighbour graph')}"
+    rows.append([title, f"{ours:.2f}", f"{theirs:.1f} (`{method}`)", f"{theirs / ours:.1f}"])
+    return table(["Job, from a networkx graph", "lapsolver, s", "networkx, s", "Speed-up"], rows)
+
+
+PARTS = {part.__name__: part for part in (size, threads, blocks, update, small, start, jobs)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"of: {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--write", action="store_true", help="put the tables into the docs")
+    options = parser.parse_args()
+    for name in options.parts or PARTS:
+        publish(name, PARTS[name](), options.write)
