@@ -41,7 +41,7 @@ def _draw(path: str, ledger: dict[str, Any], summary: dict[str, Any]) -> None:
     bars = []
     for colour, phase in enumerate(ledger["scopes"]):
         bars.append((f"{phase['name']}: all", phase["rounds"], colour, 1.0))
-        bars += [(scope["name"], scope["rounds"], colour, 0.5) for scope in phase["scopes"]]
+        bars += [(scope["name"], scope["rounds"], colour, 0.5) for scope in phase["scopes"] if scope["rounds"]]
     drawing = _plots.figure(8, 2.2 + 0.35 * len(bars))
     axes = drawing.subplots()
     for row, (_, count, colour, alpha) in enumerate(bars):
