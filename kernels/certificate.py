@@ -97,13 +97,13 @@ def subtract_means(team: int, group: Array, mean: Array, v: Array, out: Array, s
 
 @flat_kernel
 def route(order: Array, above: Array, weight: Array, starts: Array, r: Array, flow: Array, out: Array) -> None:
-    """Send r to the roots of the forest. `out` gets a bound on r'L⁺r and the forest's total resistance.
+    """Send r to the roots of the forest. `out` gets a bound on r'L⁺r, the total resistance and the total slack.
 
     The bound holds for any vector within two roundings an entry of r, less its mean on each singular component: no
     edge's flow can then differ from the one computed by more than `slack`. `flow` must be zero, and is left so.
     """
     total, ground = zeros(row(r, 0)), order.size
-    whole = 0.0
+    whole, slacks = 0.0, total
     for g in range(starts.size - 1):
         energy = moved = carried = zeros(total)
         resistance = 0.0
@@ -121,6 +121,7 @@ def route(order: Array, above: Array, weight: Array, starts: Array, r: Array, fl
         slack = moved * (2 * UNIT) + magnitude(carried) * min(g, 1)
         bound = root(energy) + slack * resistance**0.5
         total += bound * bound
-        whole += resistance
+        whole, slacks = whole + resistance, slacks + slack
     store(out, 0, total)
     store(out, 1, zeros(total) + whole)
+    store(out, 2, slacks)

@@ -100,10 +100,10 @@ class Certifier:
 
     def route(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A bound on r'L⁺r, and one on every effective resistance."""
-        forest, out = self.forest, np.empty((2, *self.work.tail))
+        forest, out = self.forest, np.empty((3, *self.work.tail))
         self.graph.link.route(r)
         certificate.route(forest.order, forest.above, forest.weight, forest.starts, r, self._flow, out)
-        energy, resistance = out.reshape(2, -1)
+        energy, resistance, _ = out.reshape(3, -1)
         return energy, resistance
 
     def _bound(self, r: np.ndarray, dust: np.ndarray) -> np.ndarray:

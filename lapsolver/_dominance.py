@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,33 +21,52 @@ DEFICIT = 1e-3
 """The largest share of its diagonal that a row may lack, if other rows of its component have real surplus."""
 
 
-def judge_surplus(graph: Graph, heaviest: float, unit: float, team: Team) -> np.ndarray:
+class Rows:
+    """Questions about all rows of a matrix. Here they are all at hand; on MPI, those from `first` on are."""
+
+    first = 0
+
+    def most(self, value: Any) -> float:
+        """The greatest, given the greatest over the rows at hand."""
+        return float(value)
+
+    def count(self, marked: np.ndarray) -> int:
+        return int(np.count_nonzero(marked))
+
+    def spreader(self, graph: Graph, heaviest: float) -> Callable[[np.ndarray], np.ndarray]:
+        """A function that marks every component in which a node is marked."""
+        component = Forest.grow(graph, heaviest).labels()
+        return lambda marked: np.bincount(component, marked).astype(bool)[component]
+
+
+def judge_surplus(graph: Graph, heaviest: float, unit: float, team: Team, rows: Rows) -> np.ndarray:
     """Return each node's leak: its row's surplus, or zero where that is rounding at relative precision `unit`."""
     diagonal, surplus, rounding = surplus_of(graph, unit, team)
     real = abs(surplus) > rounding * diagonal
-    if not real.any():
+    if not rows.count(real):
         return NO_LEAK
     share = surplus / np.where(diagonal > 0, diagonal, 1)
-    if (real | (surplus == 0)).all() and share.min() >= 0:
+    excess, lack = rows.most(share.max(initial=0)), rows.most(-share.min(initial=0))
+    if not lack and not rows.count(~real & (surplus != 0)):
         return surplus
     deficient = real & (surplus < 0)
-    if deficient.any() and share.max() > 0 and abs(share).max() <= PRINTED:
-        warn_printed(abs(share).max())
+    deficits = rows.count(deficient)
+    if deficits and excess and max(excess, lack) <= PRINTED:
+        warn_printed(max(excess, lack))
         return NO_LEAK
 
-    signless = replace(graph, values=-abs(graph.values))
-    component = Forest.grow(signless, heaviest).labels()
-    grounded = np.bincount(component, real & (surplus > 0)).astype(bool)[component]
-    if deficient.any():
-        supported = np.bincount(component, share > PRINTED).astype(bool)[component]
-        refused = deficient & ((share < -DEFICIT) | ~supported)
+    spread = rows.spreader(replace(graph, values=-abs(graph.values)), heaviest)
+    grounded = spread(real & (surplus > 0))
+    if deficits:
+        refused = deficient & ((share < -DEFICIT) | ~spread(share > PRINTED))
+        normalised = not rows.count(~np.isclose(diagonal[diagonal > 0], 1))
         if refused.any():
             row = int(np.argmin(np.where(refused, share, 0)))
-            refuse_row(row, diagonal[row], surplus[row], normalised=np.allclose(diagonal[diagonal > 0], 1))
-        warn_deficient(int(deficient.sum()), -share.min())
+            refuse_row(rows.first + row, diagonal[row], surplus[row], normalised)
+        warn_deficient(rows.count(deficient), lack)  # counting again waits for a refusal from rows that are elsewhere
         return np.where(grounded, surplus, 0.0)
     # A small surplus beside real ones is real too, unless deficits as large show that the rows carry rounding.
-    noise = -4 * min(share.min(), 0)
+    noise = 4 * lack
     return np.where(real | (grounded & (share > noise)), surplus, 0.0)
 
 
@@ -84,9 +104,9 @@ def refuse_row(row: int, diagonal: float, surplus: float, normalised: bool) -> N
     )
 
 
-def refuse_diagonal(csr: sp.csr_array) -> NoReturn:
+def refuse_diagonal(csr: sp.csr_array, first: int = 0) -> NoReturn:
     """Explain a finite matrix in which a row that is not empty has no positive diagonal, or sums past float64."""
-    diagonal = csr.diagonal()
+    diagonal = csr.diagonal(first)
     rows = np.flatnonzero((diagonal <= 0) & (np.diff(csr.indptr) > 0))
     if not rows.size:
         raise InputError("a row of L sums past the range of float64; scale L down")
@@ -95,5 +115,5 @@ def refuse_diagonal(csr: sp.csr_array) -> NoReturn:
         remedy = "it looks like an adjacency matrix, so pass lapsolver.laplacian(L)"
     elif (diagonal <= 0).all() and diagonal.any():
         remedy = "it looks like a negated Laplacian, so solve with -L and -b"
-    row = rows[0]
-    raise InputError(f"L is not diagonally dominant: L[{row}, {row}] = {float(diagonal[row])!r}; {remedy}")
+    row, value = first + rows[0], float(diagonal[rows[0]])
+    raise InputError(f"L is not diagonally dominant: L[{row}, {row}] = {value!r}; {remedy}")

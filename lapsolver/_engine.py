@@ -35,6 +35,8 @@ _STALE_PATIENCE = 15
 class Engine:
     """Every solve starts from the first stage, so its result does not depend on earlier ones; chains are kept."""
 
+    _certifier = Certifier
+
     def __init__(
         self, system: System, method: str | Parameters, seed: int, team: Team, previous: Engine | None = None
     ) -> None:
@@ -83,10 +85,13 @@ class Engine:
             if stage not in self._built:
                 link = self.system.graph.link
                 with link.scope("setup"), link.scope(stage.method):
-                    method, chain = build_chain(self.system, self._setup(stage, self.seed, team, self._forest))
+                    method, chain = self._build(stage, team)
                 cheap = (stage.method, method) == ("auto", "jacobi")  # its steps are, so wait for more of them
                 self._built[stage] = Attempt(method, chain, stage.patience * (2 if cheap else 1))
             return self._built[stage]
+
+    def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
+        return build_chain(self.system, self._setup(stage, self.seed, team, self._forest))
 
     def attempts(self, team: Team) -> Iterator[Attempt]:
         yield self.first
@@ -144,13 +149,15 @@ class Engine:
     def _run_panel(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> tuple[Solution, np.ndarray]:
         (n, k), system = b.shape, self.system
         work = Workspace(team, (COLUMNS,) if k > 1 else (), system.graph.n)
-        exponent = np.zeros(work.words, int)
-        exponent[:k] = np.frexp(np.maximum(b.max(axis=0, initial=0), -b.min(axis=0, initial=0)))[1]
+        largest = np.zeros(work.words)
+        largest[:k] = np.maximum(b.max(axis=0, initial=0), -b.min(axis=0, initial=0))
         link = system.graph.link
         link.carry(k)
         with link.scope("solve"):
-            link.total(exponent[None, None])
-            refinement = Refinement(Certifier(system, self.forest, work), self._panel(b, -exponent, work.tail), goal)
+            link.greatest(largest)
+            exponent = np.frexp(largest)[1].astype(int)
+            certifier = self._certifier(system, self.forest, work)
+            refinement = Refinement(certifier, self._panel(b, -exponent, work.tail), goal)
             exponent -= system.exponent
             if x0 is not None:
                 refinement.start_from(self._panel(x0, -exponent, work.tail))
@@ -162,10 +169,14 @@ class Engine:
         found = refinement.solution()
         scaled = found.x.reshape(system.graph.n, work.words)[:n, :k]
         x = _shift(scaled, exponent[:k], np.empty((n, k)))
-        if abs(exponent).max() > 500 and not np.array_equal(_shift(x, -exponent[:k], np.empty((n, k))), scaled):
-            # x overflowed or lost digits on the way back to the user's units: judge what is left of it.
-            x[:, ~np.isfinite(x).all(axis=0)] = 0
-            found = refinement.rejudged(self._panel(x, -exponent, work.tail))
+        if abs(exponent).max() > 500:
+            # x may have lost digits (1) or overflowed (2) on the way back to the user's units: judge what is left.
+            changed = (_shift(x, -exponent[:k], np.empty((n, k))) != scaled).any(axis=0)
+            harm = np.where(np.isfinite(x).all(axis=0), changed, 2.0)
+            link.greatest(harm)
+            if harm.any():
+                x[:, harm == 2] = 0
+                found = refinement.rejudged(self._panel(x, -exponent, work.tail))
         solution = replace(found, x=x, **{name: getattr(found, name)[:k] for name in PER_COLUMN})
         removed = refinement.removed[:k]
         return solution, np.where(removed > 0, removed / np.hypot(removed, refinement.size[:k]), 0.0)

@@ -41,6 +41,10 @@ class Link:
     def total(self, sums: np.ndarray) -> None:
         """Every node is about to read global sums, held as partial sums of shape (parts, sums, columns)."""
 
+    def greatest(self, values: np.ndarray) -> None:
+        """Every node is about to read the global maximum of each of these."""
+        self.total(values[None, None])
+
     def span(self, forest: Forest) -> None:
         """This forest was found, and serves the next two."""
 

@@ -59,22 +59,28 @@ class Operator:
     link: Link
 
     @classmethod
-    def build(cls, graph: Graph, dtype: type, team: Team) -> Operator:
+    def build(cls, graph: Graph, dtype: type, team: Team, ghosts: int = 0) -> Operator:
+        """The graph may have `ghosts` more columns than rows. Vectors hold their entries after the layout's slots."""
         layout = Layout.by_degree(graph, team)
-        return cls._filled(graph, dtype, team, layout, layout.slice_starts(graph.indptr, int(graph.diagonal), team))
+        starts = layout.slice_starts(graph.indptr, int(graph.diagonal), team)
+        return cls._filled(graph, dtype, team, layout, starts, ghosts)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:
         """For new weights on the same pattern."""
         return self._filled(graph, self.step.dtype.type, team, self.layout, self.matrix[0])
 
     @classmethod
-    def _filled(cls, graph: Graph, dtype: type, team: Team, layout: Layout, starts: np.ndarray) -> Operator:
+    def _filled(
+        cls, graph: Graph, dtype: type, team: Team, layout: Layout, starts: np.ndarray, ghosts: int = 0
+    ) -> Operator:
         entries = int(starts[-1]) * ROWS
         leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
         matrix = starts, np.empty(entries, INDEX), np.empty(entries, dtype), leak
-        step: np.ndarray = np.empty(layout.size, dtype)
+        step: np.ndarray = np.empty(layout.size + ghosts + -ghosts % ROWS, dtype)
+        step[layout.size :] = 0
+        slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
         source = *graph.arrays, graph.leak, graph.diagonal
-        sliced.fill_graph(team.handle(entries), *source, layout.order, layout.slot, DAMPING, *matrix, step)
+        sliced.fill_graph(team.handle(entries), *source, layout.order, slot, DAMPING, *matrix, step)
         return cls(layout, matrix, step, graph.link)
 
     @property

@@ -75,7 +75,7 @@ class Refinement:
         verdict = self.certifier.judge(self.b, self.mean, x0, self.r)
         useful = verdict.norm**2 < gain
         if not useful.all():
-            x0.reshape(len(x0), -1)[:, ~useful] = 0
+            x0.reshape(len(x0), useful.size)[:, ~useful] = 0
             verdict = self.certifier.judge(self.b, self.mean, x0, self.r)
         self._accept(x0, verdict)
 

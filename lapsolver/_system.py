@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._dominance import judge_surplus, refuse_diagonal
+from lapsolver._dominance import Rows, judge_surplus, refuse_diagonal
 from lapsolver._errors import InputError
 from lapsolver._graph import INDEX, NO_LEAK, Graph
 from lapsolver._laplacian import as_csr, check_layout, rounding_unit, symmetrised
@@ -40,7 +41,7 @@ class System:
 
 
 @dataclass(frozen=True)
-class _Findings:
+class Findings:
     clean: bool
     symmetric: bool
     balanced: bool
@@ -62,16 +63,24 @@ def check_system(L: Any, team: Team, *, borrow: bool) -> System:
     """Check and classify L. With `borrow`, the result may share L's arrays, which it never writes to."""
     unit = rounding_unit(L)
     graph = _view(L, borrow)
-    found = graph and _scan(graph, team)
+    found = graph and scanned(graph, team)
     if not (graph and found and found.clean and found.symmetric):
         graph, found = _cleaned(L, team, unit)
+    return classified(graph, found, unit, team, Rows(), _double_cover)
+
+
+def classified(
+    graph: Graph, found: Findings, unit: float, team: Team, rows: Rows, cover: Callable[[Graph], Graph]
+) -> System:
+    """Give a clean, symmetric matrix its leaks, its scale and, if it needs one, its double `cover`."""
     leak, deficient_leak = NO_LEAK, None
+    lightest, heaviest = found.lightest, found.heaviest
     if not found.balanced or found.positive:
-        leak = judge_surplus(graph, found.heaviest, unit, team)
-        if leak.size and leak.min() < 0:
+        leak = judge_surplus(graph, found.heaviest, unit, team, rows)
+        if rows.count(leak < 0):
             leak, deficient_leak = np.maximum(leak, 0), leak
-    lightest = min(found.lightest, leak[leak > 0].min(initial=math.inf)) if leak.size else found.lightest
-    heaviest = max(found.heaviest, leak.max()) if leak.size else found.heaviest
+        lightest = -rows.most(-leak[leak > 0].min(initial=lightest))
+        heaviest = rows.most(leak.max(initial=heaviest))
     if not heaviest:
         lightest = heaviest = 1.0
     if heaviest / _WIDEST > lightest:
@@ -82,9 +91,9 @@ def check_system(L: Any, team: Team, *, borrow: bool) -> System:
     if exponent:
         values, leak = np.ldexp(values, -exponent), np.ldexp(leak, -exponent)
         deficient_leak = None if deficient_leak is None else np.ldexp(deficient_leak, -exponent)
-    graph = Graph(graph.indptr, graph.indices, values, leak, diagonal=True)
+    graph = replace(graph, values=values, leak=leak)
     if found.positive:
-        graph = _double_cover(graph)
+        graph = cover(graph)
         deficient_leak = None if deficient_leak is None else np.tile(deficient_leak, 2)
     extremes = math.ldexp(lightest, -exponent), math.ldexp(heaviest, -exponent)
     return System(graph, exponent, *extremes, found.positive, deficient_leak)
@@ -122,12 +131,12 @@ def _view(L: Any, borrow: bool) -> Graph | None:
     return Graph(indptr.view(INDEX), indices.view(INDEX), values, diagonal=True)
 
 
-def _scan(graph: Graph, team: Team) -> _Findings:
+def scanned(graph: Graph, team: Team) -> Findings:
     findings = np.empty((team.parts(graph.entries), scan.FINDINGS), np.uint64)
     scan.scan(team.handle(graph.entries), *graph.arrays, graph.values.view(np.uint64), findings)
     counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()
     lightest = min((size for size in sizes[scan.LIGHTEST] if not math.isnan(size)), default=math.inf)
-    return _Findings(
+    return Findings(
         clean=not any(counts[scan.FLAWS]) and lightest > 0,
         symmetric=sum(counts[scan.ASYMMETRY]) % 2**64 == 0,
         balanced=not any(counts[scan.UNBALANCED]),
@@ -137,12 +146,12 @@ def _scan(graph: Graph, team: Team) -> _Findings:
     )
 
 
-def _cleaned(L: Any, team: Team, unit: float) -> tuple[Graph, _Findings]:
+def _cleaned(L: Any, team: Team, unit: float) -> tuple[Graph, Findings]:
     """The slow way: convert a copy, and name whatever is wrong with it."""
     csr = as_csr(L, "L")
     while True:
         graph = Graph(csr.indptr.view(INDEX), csr.indices.view(INDEX), csr.data, diagonal=True)
-        found = _scan(graph, team)
+        found = scanned(graph, team)
         if not found.symmetric:
             csr = symmetrised(csr, "L", unit)
         elif not found.clean:

@@ -1,0 +1,81 @@
+"""The proof of a solution's error, with the flow routed across ranks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lapsolver._certificate import Certifier
+from lapsolver._system import System
+from lapsolver._workspace import Workspace
+from lapsolver.kernels import certificate
+from lapsolver.kernels.certificate import UNIT
+from lapsolver.mpi._forest import Phase, RankForest
+from lapsolver.mpi._halo import add_rows
+
+
+class RankCertifier(Certifier):
+    graph: Any
+    forest: Any
+
+    def __init__(self, system: System, forest: Any, work: Workspace) -> None:
+        super().__init__(system, forest, work)
+        self.ranks = self.graph.blocks.ranks
+        self._margin = 1 + 4 * UNIT * self.ranks.count(self.graph.entries + 2 * self.graph.n + 16)
+
+    def _total(self, partial: np.ndarray, by_group: bool = False) -> np.ndarray:
+        if not by_group:
+            return super()._total(partial)
+        sums = partial.reshape(self._parts, -1, *self.work.tail).sum(axis=0)
+        self.forest.total(sums)
+        return sums.reshape(-1, self.work.words)
+
+    def over_groups(self, values: np.ndarray) -> np.ndarray:
+        return self.ranks.sum(np.einsum("g,gc->c", self.forest.own_sizes, values))
+
+    def _residual(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
+        if self.graph.ghosts.size:
+            x = np.concatenate([x, np.empty((self.graph.ghosts.size, *self.work.tail))])
+        return super()._residual(b, mean, x, r)
+
+    def route(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Undo the merges from last to first: a fragment sends its net demand over the edge by which it joined.
+
+        Those currents are a flow whatever their rounding, and each fragment's tree carries what they leave. What the
+        flow fails to meet, the `dust`, is bounded in the 1-norm and charged at the resistance of the whole forest.
+        """
+        forest: RankForest = self.forest
+        trees, words, rest = forest.trees, self.work.words, r.copy()
+        dust, energy, resistance = np.zeros((3, words))
+        first = self._zeros(forest.phases[0].fragments.size if forest.phases else forest.components.size)
+        fragment = forest.listed[forest.label] if forest.phases else forest.label[:0]
+        add_rows(r, fragment, first)
+        dust += 2 * UNIT * np.einsum("ic->c", abs(r).reshape(-1, words))
+        for done in reversed(range(len(forest.phases))):
+            phase = forest.phases[done]
+            current = self._net_demands(first, forest.phases[:done], phase)[phase.movers]
+            arriving = self._zeros(phase.ends.size + 1)
+            dust += UNIT * add_rows(current, phase.heads, arriving)
+            for change, nodes in ((-current, phase.tails), (phase.ends.push(arriving[:-1]), phase.ends.wanted)):
+                dust += UNIT * add_rows(change, nodes, rest)
+                add_rows(change, fragment[nodes], first)
+            energy += (current.reshape(-1, words) ** 2 / phase.weights[:, None]).sum(axis=0)
+            resistance += (1 / phase.weights).sum()
+
+        flow, out = self._zeros(len(r) + forest.listed.size), self._zeros(3)
+        certificate.route(trees.order, trees.above, trees.weight, trees.starts, rest, flow, out)
+        within, length, slack = out.reshape(3, words)
+        dust += slack + abs(flow[len(r) :]).reshape(-1, words).sum(axis=0)
+        energy, resistance, dust = self.ranks.sum([energy + within, resistance + length, dust])
+        return (np.sqrt(energy) + 2 * dust * np.sqrt(resistance)) ** 2, resistance
+
+    def _zeros(self, rows: int) -> np.ndarray:
+        return np.zeros((rows, *self.work.tail))
+
+    def _net_demands(self, sums: np.ndarray, earlier: list[Phase], phase: Phase) -> np.ndarray:
+        """Of the fragments of `phase`, from this rank's sums over the first fragments."""
+        for before, after in zip(earlier, [*earlier[1:], phase], strict=False):
+            sums, parts = self._zeros(after.fragments.size), sums
+            add_rows(parts, before.merged, sums)
+        return phase.fragments.pull(phase.fragments.summed(sums))

@@ -1,0 +1,74 @@
+"""One rank's rows of a graph, and the link that carries out the solver's communication."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lapsolver._clusters import Clusters
+from lapsolver._graph import INDEX, NO_LEAK, Graph, Link
+from lapsolver._threads import Team
+from lapsolver.mpi._halo import Blocks, Halo
+
+
+class RankLink(Link):
+    """For vectors whose ghost entries begin at `start`."""
+
+    silent = False
+
+    def __init__(self, halo: Halo, start: int) -> None:
+        self.halo, self.start = halo, start
+
+    def exchange(self, x: np.ndarray) -> None:
+        self.halo.fill(x, self.start)
+
+    def total(self, sums: np.ndarray) -> None:
+        sums[0] = self.halo.ranks.sum(sums.sum(axis=0))
+        sums[1:] = 0
+
+    def greatest(self, values: np.ndarray) -> None:
+        values[:] = self.halo.ranks.most(values)
+
+
+@dataclass(frozen=True)
+class Share(Graph):
+    """The rows of a rank's n nodes. Column n + k is a ghost: the node `ghosts[k]` of another rank."""
+
+    blocks: Blocks = field(kw_only=True)
+    ghosts: np.ndarray = field(kw_only=True)
+    halo: Halo = field(kw_only=True)
+
+    @classmethod
+    def of(cls, blocks: Blocks, ghosts: np.ndarray, rows: Graph) -> Share:
+        halo = Halo(blocks, ghosts)
+        link = RankLink(halo, rows.n)
+        return cls(*rows.arrays, rows.leak, rows.diagonal, link, blocks=blocks, ghosts=ghosts, halo=halo)
+
+    def ids(self) -> np.ndarray:
+        """The global id of each column."""
+        return np.concatenate([self.blocks.ids(), self.ghosts])
+
+    def tails(self) -> np.ndarray:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.n, dtype=INDEX), np.diff(self.indptr))
+
+    def cut(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and positions of the entries that lead to ghosts."""
+        positions = np.flatnonzero(self.indices >= self.n)
+        return np.searchsorted(self.indptr, positions.astype(INDEX), side="right") - 1, positions
+
+
+def assemble(halo: Halo, parts: Graph, ids: np.ndarray, leaks: bool, team: Team) -> Share:
+    """Add up partial rows at their owners. `parts` starts with a row for each item of `halo`; its column c is `ids[c]`."""
+    blocks, ranks, indptr = halo.blocks, halo.ranks, parts.indptr[: halo.size + 1].astype(np.int64)
+    ends = np.concatenate([[0], np.cumsum(halo.push(np.diff(indptr)))])
+    sent = np.diff(indptr[np.concatenate([[0], np.cumsum(halo.asked)])])
+    received = np.diff(ends[np.concatenate([[0], np.cumsum(halo.served)])])
+    indices, ghosts = blocks.localised(ranks.deliver(ids[parts.indices], sent, received))
+    leak = halo.push(parts.leak[: halo.size] if parts.leak.size else np.zeros(halo.size)) if leaks else NO_LEAK
+    arrived = Graph(ends.astype(INDEX), indices, ranks.deliver(parts.values, sent, received), leak)
+    n, columns = blocks.count, blocks.count + ghosts.size
+    rows = Clusters.of(arrived, halo.wanted, columns)
+    merged = Clusters(np.arange(columns, dtype=INDEX), rows.starts, rows.members, rows.volumes).contract(arrived, team)
+    return Share.of(blocks, ghosts, Graph(merged.indptr[: n + 1], merged.indices, merged.values, merged.leak[:n]))

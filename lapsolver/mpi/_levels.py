@@ -1,0 +1,128 @@
+"""The chain across ranks: the serial levels on each rank's rows, with a transfer between owners under each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lapsolver._chain import Chain
+from lapsolver._contraction import Contraction
+from lapsolver._elimination import Elimination
+from lapsolver._factor import NO_FACTOR
+from lapsolver._graph import SHARED_MEMORY, Graph
+from lapsolver._level import Diagonal, Level, Row
+from lapsolver._methods import _SHRINK, multigrid
+from lapsolver._operator import Layout, Operator
+from lapsolver._setup import Setup
+from lapsolver._system import System
+from lapsolver._threads import Team
+from lapsolver._workspace import Pass, Workspace, nothing
+from lapsolver.mpi._clusters import coarsen
+from lapsolver.mpi._graph import RankLink, Share
+from lapsolver.mpi._halo import Halo, add_rows
+from lapsolver.mpi._ranks import runs
+
+_GATHERED = 2_000, 300_000
+"""Between these, a level is gathered once its entries are a sixteenth of a rank's share of the finest."""
+_BALL, _RADIUS, _GROWTH = 2000, 12, 1.9
+
+
+class Transfer(Level):
+    """Adds the ranks' parts of each cluster at its owner, and brings the owner's potential back to them."""
+
+    def __init__(self, halo: Halo, below: Level, gathered: bool) -> None:
+        self.halo, self.below, self.gathered = halo.through(below.layout.slot), below, gathered
+        self.layout, self.ceiling = Layout.natural(halo.size), below.ceiling
+
+    def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
+        halo, size = self.halo, self.below.size
+        coarse_r, coarse_z, parts = (work.vector(rows, r.dtype) for rows in (size, size, halo.wanted.size))
+        correct = self.below.bind(work, coarse_r, coarse_z)
+        solve = work.fused(SHARED_MEMORY, correct) if self.gathered else correct
+        demands, owned, potentials = runs(r, halo.asked), runs(parts, halo.served), runs(z, halo.asked)
+
+        def finish() -> None:
+            halo.ranks.send_runs(demands, owned)
+            coarse_r.fill(0)
+            add_rows(parts, halo.wanted, coarse_r)
+            solve()
+            coarse_z.take(halo.wanted, axis=0, out=parts, mode="clip")
+            halo.ranks.send_runs(owned, potentials)
+
+        return Pass(np.empty(0, r.dtype), z, nothing, finish)
+
+    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
+        raise TypeError("a chain across ranks is built anew for new weights")
+
+    def rows(self) -> Iterator[Row]:
+        return self.below.rows()
+
+
+def build_chain(system: System, graph: Share, setup: Setup) -> tuple[str, Chain]:
+    """Return the method that was chosen, and its chain. Every choice rests on global sums, so all ranks agree."""
+    ranks, method = graph.blocks.ranks, setup.stage.method
+    if method == "auto":
+        method = "jacobi" if system.deficient_leak is None and _expands(graph) else "multigrid"
+    level: Level
+    if method == "jacobi":
+        level = Diagonal(_operator(graph, setup), ranks.count(graph.edges))
+    else:
+        level = _multigrid(graph, setup, gathering_limit(graph, 16))
+    if system.deficient_leak is not None:
+        level = Elimination(graph.n, NO_FACTOR, level, _operator(replace(graph, leak=system.deficient_leak), setup))
+    return method, Chain(NO_FACTOR, level)
+
+
+def gathering_limit(graph: Share, fraction: int) -> int:
+    ranks = graph.blocks.ranks
+    return int(np.clip(ranks.count(graph.entries) // ranks.size // fraction, *_GATHERED))
+
+
+def _operator(graph: Share, setup: Setup) -> Operator:
+    operator = Operator.build(graph, setup.stage.dtype, setup.team, graph.ghosts.size)
+    return replace(operator, link=RankLink(graph.halo.through(operator.layout.slot), operator.layout.size))
+
+
+def _multigrid(graph: Share, setup: Setup, limit: int, budget: float = 0) -> Level:
+    """The serial recipe, until the graph is small enough for one rank, which then follows that recipe itself."""
+    cost, edges = map(int, graph.blocks.ranks.sum([graph.entries + 2 * graph.n, graph.edges]))
+    step = coarsen(graph, limit, setup.seed, setup.team)
+    if step.coarse is None:
+        return Diagonal(_operator(graph, setup), edges)
+    twice = cost <= budget
+    budget = _SHRINK * cost if twice or not budget else budget
+    if step.gathered:
+        below = multigrid(Graph(*step.coarse.arrays, step.coarse.leak), setup, budget)
+    else:
+        below = _multigrid(step.coarse, setup, limit, budget)
+    transfer = Transfer(step.halo, below, step.gathered)
+    level = Contraction(_operator(graph, setup), edges, step.clusters, SHARED_MEMORY, transfer, 1.0, setup.team)
+    return setup.revisit(level) if twice else level
+
+
+def _expands(graph: Share) -> bool:
+    """Whether balls around most of three nodes grow fast enough for Jacobi to be worth a try."""
+    n = graph.blocks.total
+    return n > Setup.direct and sum(_growth(graph, n * k // 4) >= _GROWTH for k in (1, 2, 3)) >= 2
+
+
+def _growth(graph: Share, source: int) -> float:
+    """The nodes found for each node scanned, when a ball over edges that are not light has reached its full size."""
+    blocks, full = graph.blocks, min(graph.blocks.total // 3, _BALL)
+    ball = frontier = np.array([source])
+    for _ in range(_RADIUS):
+        found = [ball[:0]]
+        for i in np.delete(frontier, blocks.outside(frontier)) - blocks.first:
+            row = slice(graph.indptr[i], graph.indptr[i + 1])
+            found.append(graph.indices[row][graph.values[row] <= 0.1 * graph.values[row].min(initial=0)][:full])
+        columns = np.unique(np.concatenate(found))
+        ids = np.append(columns[columns < graph.n] + blocks.first, graph.ghosts[columns[columns >= graph.n] - graph.n])
+        new = np.setdiff1d(blocks.ranks.joined(np.setdiff1d(ids, ball)[:full]), ball)
+        if not new.size:
+            break
+        if ball.size + new.size >= full:
+            return full / (ball.size - frontier.size * (1 - (full - ball.size) / new.size))
+        ball, frontier = np.append(ball, new), new
+    return 1.0

@@ -1,0 +1,117 @@
+"""A better division of the rows: METIS cuts a contraction of the graph that is small enough for one rank."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._arguments import as_columns, whole
+from lapsolver._graph import NO_LEAK, Graph
+from lapsolver._system import entries_of
+from lapsolver._threads import Team
+from lapsolver.mpi._clusters import coarsen
+from lapsolver.mpi._graph import Share
+from lapsolver.mpi._halo import Blocks, Mail
+from lapsolver.mpi._ranks import Ranks
+from lapsolver.mpi._solver import require_alike
+from lapsolver.mpi._system import symmetric_share
+
+_FEWEST_ENTRIES = 20_000  # that may be gathered, however small a rank's share is
+
+
+class Repartition:
+    """What `repartition` returns.
+
+    Attributes
+    ----------
+    matrix : scipy.sparse.csr_array
+        This rank's block of the renumbered matrix.
+    rows : ndarray
+        The original number of each of its rows.
+    """
+
+    def __init__(self, graph: Share, part: np.ndarray, dtype: Any) -> None:
+        ranks, self._old_rows = graph.blocks.ranks, graph.n
+        self._mail = mail = Mail(ranks, part)
+        self.rows = mail.send(graph.blocks.ids())
+        blocks = Blocks.of(ranks, self.rows.size)
+        number = graph.halo.extended(mail.reply(blocks.ids()))
+        indptr = np.concatenate([[0], np.cumsum(mail.send(np.diff(graph.indptr)), dtype=np.int64)])
+        entries = Mail(ranks, part[graph.tails()])
+        arrays = entries.send(graph.values).astype(dtype, copy=False), entries.send(number[graph.indices]), indptr
+        self.matrix = sp.csr_array(arrays, shape=(blocks.count, blocks.total))
+        self.matrix.sort_indices()
+
+    def scatter(self, b_rows: Any) -> np.ndarray:
+        """Carry a vector or block from the original rows to the new ones."""
+        with self._mail.ranks.together():
+            return self._mail.send(self._checked(b_rows, self._old_rows, "b_rows"))
+
+    def restore(self, x_rows: Any) -> np.ndarray:
+        """Carry a vector or block from the new rows back to the original ones."""
+        with self._mail.ranks.together():
+            return self._mail.reply(self._checked(x_rows, self.rows.size, "x_rows"))
+
+    def _checked(self, vector: Any, n: int, name: str) -> np.ndarray:
+        ranks = self._mail.ranks
+        columns, shape, _ = as_columns(vector, n, name, f"rows on rank {ranks.rank}")
+        require_alike(ranks, {f"the number of columns of {name}": columns.shape[1]})
+        return columns.reshape(shape)
+
+
+def repartition(L_rows: Any, comm: Any = None, *, seed: int = 0) -> Repartition:
+    """Renumber and move the rows, so that the ranks have like shares of the entries and few edges between them.
+
+    No rank holds the whole graph on the way. It needs the extra ``partition``.
+
+    Parameters
+    ----------
+    L_rows, comm, seed
+        As for `Solver`.
+    """
+    ranks = Ranks.of(comm)
+    with ranks.together(), Team(ranks.threads, entries_of(L_rows)) as team:
+        try:
+            import pymetis
+        except ImportError as error:
+            raise ImportError("repartition needs pymetis: pip install 'graph-lapsolver[partition]'") from error
+        seed = whole(seed, "seed", 0) % 2**31
+        require_alike(ranks, {"seed": seed})
+        graph, _ = symmetric_share(L_rows, ranks, team)
+        limit = max(ranks.count(graph.entries) // ranks.size // 2, _FEWEST_ENTRIES)
+        counts = np.where(graph.indices == graph.tails(), 1.0, -1.0)  # an edge costs the same to cut at any weight
+        pattern = Share.of(graph.blocks, graph.ghosts, Graph(graph.indptr, graph.indices, counts, NO_LEAK))
+        part = _parts(pymetis, pattern, np.diff(graph.indptr) + 2.0, limit, seed, team)
+        # The solver judges rounding by the type in which the entries came.
+        single = ranks.count(graph.n and getattr(L_rows, "dtype", None) == np.float32)
+        return Repartition(graph, part, np.float32 if single else np.float64)
+
+
+def _parts(metis: Any, graph: Share, work: np.ndarray, limit: int, seed: int, team: Team) -> np.ndarray:
+    """The new rank of each own node, whose cost is `work`. A node without edges is dealt out in turn."""
+    size, step = graph.blocks.ranks.size, coarsen(graph, limit, seed, team)
+    part, count, label = graph.blocks.ids() % size, step.clusters.count, step.clusters.label
+    if step.coarse is None:
+        return part
+    work = step.halo.summed(np.bincount(label, work, count)[:count].astype(np.float64))
+    if step.gathered:
+        coarse = _cut(metis, step.coarse, work, size, seed)
+    else:
+        coarse = _parts(metis, step.coarse, work, limit, seed, team)
+    part[label < count] = step.halo.pull(coarse)[label[label < count]]
+    return part
+
+
+def _cut(metis: Any, graph: Graph, work: np.ndarray, parts: int, seed: int) -> np.ndarray:
+    if graph.n <= parts or parts == 1:
+        return np.arange(graph.n) % parts
+    integer = metis.zero_copy_dtype()
+
+    def weights(values: np.ndarray) -> np.ndarray:  # METIS may be built to sum them in 32 bits
+        return np.ceil(values / max(values.sum() / 2**29, 1)).astype(integer)
+
+    adjacency = metis.CSRAdjacency(graph.indptr.astype(integer), graph.indices.astype(integer))
+    costs = {"vweights": weights(work), "eweights": weights(-graph.values) if graph.entries else None}
+    return np.array(metis.part_graph(parts, adjacency, options=metis.Options(seed=seed), **costs)[1], np.int64)

@@ -1,0 +1,222 @@
+"""The only module that talks to MPI: transfers and reductions that a failure on any rank can interrupt.
+
+Every collective call is, or starts with, one fixed reduction whose first word counts failures. A rank that fails
+joins that reduction, and first sends an alarm, which brings in the ranks that are waiting for its messages.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import pickle
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lapsolver._errors import InputError
+from lapsolver._threads import _quota, default_threads
+
+Messages = Sequence[tuple[int, np.ndarray]]
+"""Pairs of a rank and a contiguous array."""
+
+_WORDS = 32  # of the reduction: the failures, and three sums for each column of a block
+_ALARM, _TAGS = 0, 30_000
+_pause = getattr(os, "sched_yield", lambda: time.sleep(0))
+
+
+class _FailureElsewhere(BaseException):
+    """`counted` says that this rank has already been through the reduction that told of it."""
+
+    def __init__(self, counted: bool) -> None:
+        self.counted = counted
+
+
+def library() -> Any:
+    """mpi4py's MPI module. Importing it starts MPI."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # the second: mpi4py is there, but finds no MPI library
+        raise ImportError(
+            "solving on MPI needs mpi4py and an MPI library: install the extra 'mpi', as in "
+            "pip install 'graph-lapsolver[mpi]', or 'mpich' on a machine that has no MPI"
+        ) from error
+    return MPI
+
+
+@functools.cache
+def _key() -> int:
+    return library().Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks.comm.Free())
+
+
+class Ranks:
+    """A private copy of a communicator. `traffic` counts the bytes and messages sent, and the reductions."""
+
+    def __init__(self, comm: Any) -> None:
+        self.mpi, self.comm = library(), comm.Dup()
+        self.rank, self.size = comm.rank, comm.size
+        self.traffic: Counter[str] = Counter()
+        self.threads = self._share_of_cores()
+        self._tag, self._guarded = 1, False
+        self._sends: list[Any] = []
+        self._receives: list[Any] = []
+
+    @classmethod
+    def of(cls, comm: Any) -> Ranks:
+        """The copy is made once, and lives as long as `comm`."""
+        mpi = library()
+        comm = mpi.COMM_WORLD if comm is None else comm
+        if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+            raise InputError(f"comm must be an mpi4py intracommunicator or None, not {comm!r}")
+        if comm.Get_attr(_key()) is None:
+            comm.Set_attr(_key(), cls(comm))
+        return comm.Get_attr(_key())
+
+    def _share_of_cores(self) -> int:
+        """Each core is split among the ranks of this machine that may run on it."""
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        machine = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
+        claims = Counter(core for others in machine.allgather(cores) for core in others)
+        machine.Free()
+        return max(1, min(default_threads(), int(min(len(cores), _quota()) // max(claims[core] for core in cores))))
+
+    def transfer(self, outgoing: Messages, incoming: Messages) -> None:
+        comm, byte = self.comm, self.mpi.BYTE
+        self._receives = [comm.Irecv([array, byte], rank, self._tag) for rank, array in incoming]
+        self._sends = [comm.Isend([array, byte], rank, self._tag) for rank, array in outgoing]
+        self.traffic["messages"] += len(outgoing)
+        self.traffic["bytes"] += sum(array.nbytes for _, array in outgoing)
+        while not self.mpi.Request.Testall(self._receives + self._sends):
+            if comm.Iprobe(tag=_ALARM):
+                raise _FailureElsewhere(counted=False)
+            _pause()
+
+    @staticmethod
+    def _wait(request: Any) -> None:
+        while not request.Test():
+            _pause()  # a blocking call would spin through its time slice where ranks outnumber cores
+
+    def _reduce(self, words: np.ndarray) -> np.ndarray:
+        self._wait(self.comm.Iallreduce(self.mpi.IN_PLACE, words))
+        return words
+
+    def sum(self, values: Any = ()) -> np.ndarray:
+        """The float64 sums of a few numbers. With none, it checks that no rank has failed."""
+        values, words = np.asarray(values), np.zeros(_WORDS)
+        words[1 : 1 + values.size] = values.ravel()
+        self.traffic["reductions"] += 1
+        if self._reduce(words)[0]:
+            raise _FailureElsewhere(counted=True)
+        return words[1 : 1 + values.size].reshape(values.shape)
+
+    def count(self, value: Any) -> int:
+        return int(self.sum(value))
+
+    def table(self, values: Any) -> np.ndarray:
+        """Every rank's values, a row for each."""
+        values = np.array(values, order="C")
+        table = np.empty((self.size, *values.shape), values.dtype)
+        self.sum()
+        self._wait(self.comm.Iallgather([values, self.mpi.BYTE], [table, self.mpi.BYTE]))
+        return table
+
+    def most(self, values: Any) -> Any:
+        return self.table(np.asarray(values, np.float64)).max(axis=0)
+
+    def transposed(self, counts: np.ndarray) -> np.ndarray:
+        """Given a number for each rank, return the number that each has for this one."""
+        counts, result = np.ascontiguousarray(counts, np.int64), np.empty(self.size, np.int64)
+        self.sum()
+        self._wait(self.comm.Ialltoall(counts, result))
+        return result
+
+    def deliver(self, values: np.ndarray, sent: np.ndarray, received: np.ndarray) -> np.ndarray:
+        """Send consecutive runs of `sent` rows to the ranks in turn, and join the runs that arrive."""
+        values = np.ascontiguousarray(values)
+        result = np.empty((int(received.sum()), *values.shape[1:]), values.dtype)
+        self.send_runs(runs(values, sent), runs(result, received))
+        return result
+
+    def send_runs(self, outgoing: Messages, incoming: Messages) -> None:
+        """As `transfer`, where a rank may also write to itself, and a message may pass MPI's limit of 2 GiB."""
+        for rank, source in outgoing:
+            if rank == self.rank:
+                dict(incoming)[rank][...] = source
+        self.transfer(self._pieces(outgoing), self._pieces(incoming))
+
+    def _pieces(self, messages: Messages) -> Messages:
+        flat = [(rank, array.reshape(-1)) for rank, array in messages if rank != self.rank]
+        return [(rank, array[at : at + 2**27]) for rank, array in flat for at in range(0, array.size, 2**27)]
+
+    def joined(self, values: np.ndarray) -> np.ndarray:
+        """All ranks' short vectors, end to end."""
+        sizes = self.table(len(values))
+        padded = np.zeros(sizes.max(), values.dtype)
+        padded[: len(values)] = values
+        return self.table(padded)[np.arange(padded.size) < sizes[:, None]]
+
+    def objects(self, value: Any) -> list[Any]:
+        """Every rank's small Python object."""
+        self.sum()
+        return self.comm.allgather(value)
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """If the block raises on any rank, it raises on all, with the error of the lowest rank that had one."""
+        if self._guarded:
+            yield
+            return
+        self._guarded = True
+        try:
+            yield
+            self.sum()
+        except _FailureElsewhere as failure:
+            raise self._recover(None, failure.counted) from None
+        except BaseException as error:
+            agreed = self._recover(error, counted=False)
+            if agreed is error:
+                raise
+            raise agreed from None
+        finally:
+            self._guarded = False
+
+    def _recover(self, error: BaseException | None, counted: bool) -> BaseException:
+        """Meet the other ranks, clear away the messages under way, and return the error to raise."""
+        comm, mpi = self.comm, self.mpi
+        alarms = [comm.Isend(b"", rank, _ALARM) for rank in range(self.size)] if error is not None else []
+        for request in filter(None, self._receives):
+            request.Cancel()
+        if not counted:
+            self._reduce(np.ones(_WORDS))
+        errors = comm.allgather(None if error is None else _portable(error))
+        failed = [rank for rank, found in enumerate(errors) if found is not None]
+        for rank in failed:
+            comm.Recv(bytearray(), rank, _ALARM)
+        status, barrier = mpi.Status(), None
+        while barrier is None or not barrier.Test():
+            if comm.Iprobe(tag=self._tag, status=status):
+                comm.Recv(bytearray(status.Get_count()), status.source, self._tag)
+            if barrier is None and mpi.Request.Testall(alarms + self._sends + self._receives):
+                barrier = comm.Ibarrier()
+            _pause()
+        self._tag = self._tag % _TAGS + 1  # a short message may still be in flight
+        if error is not None and failed[0] == self.rank and type(errors[self.rank]) is type(error):
+            return error
+        errors[failed[0]].add_note(f"raised on rank {failed[0]} of {self.size}")
+        return errors[failed[0]]
+
+
+def runs(values: np.ndarray, counts: np.ndarray) -> Messages:
+    """Cut `values` into a run of rows for each rank, leaving out the empty ones."""
+    ends = np.cumsum(counts)
+    return [(rank, values[ends[rank] - counts[rank] : ends[rank]]) for rank in np.flatnonzero(counts).tolist()]
+
+
+def _portable(error: BaseException) -> BaseException:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
