@@ -50,8 +50,25 @@ class Market(NamedTuple):
     entries: Listing
 
 
-def read_market(source: Source) -> Market:
-    """The entries of a Matrix Market file of any shape."""
+class MarketHeader(NamedTuple):
+    """What the banner and the size line, which is `line`, say of the `table` below them."""
+
+    table: Table
+    shape: tuple[int, int]
+    entries: int
+    line: int
+    banner: bool
+    dense: bool
+    mirrored: bool
+    valued: bool
+
+    @property
+    def columns(self) -> tuple[list[int], list[int]]:
+        """Those of the indices, and that of the values."""
+        return [] if self.dense else [0, 1], [self.table.width - 1] if self.valued else []
+
+
+def market_header(source: Source) -> MarketHeader:
     banner = BANNER.search(source.text, 0, 1 << 16)
     words = banner[1].decode().lower().split()[1:] if banner else ["coordinate", "real", "general"]
     layout, field, symmetry = [*words, "", "", ""][:3]
@@ -77,7 +94,13 @@ def read_market(source: Source) -> Market:
         source.note("the banner says pattern, so the values in the file are not used", warning=True)
     else:
         table.width = 1 if dense else 2 + valued
-    cells = table.read([] if dense else [0, 1], [table.width - 1] if valued else [])
+    return MarketHeader(table, (n, columns), count, line, bool(banner), dense, mirrored, valued)
+
+
+def read_market(source: Source) -> Market:
+    """The entries of a Matrix Market file of any shape."""
+    table, (n, columns), count, line, banner, dense, mirrored, valued = header = market_header(source)
+    cells = table.read(*header.columns)
     _check_count(table, len(cells.ids), count, line)
     if dense:
         heads, tails = np.triu_indices(n) if mirrored else np.divmod(np.arange(count), max(n, 1))

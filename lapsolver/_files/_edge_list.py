@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +22,20 @@ class MarketBody(Exception):
     """The first row is the size line of a Matrix Market file that has no banner."""
 
 
-def read_edge_list(source: Source, column: str | int | None, weighted: bool, guessed: bool) -> Listing:
+class EdgeColumns(NamedTuple):
+    """What the first lines of a `table` say: which columns to read, and KONECT's word for the kind of graph, if any."""
+
+    table: Table
+    ends: list[int]
+    weight: int | None
+    konect: str
+
+    @property
+    def lengths(self) -> str:
+        return named_lengths(self.table.header[self.weight]) if self.table.header and self.weight is not None else ""
+
+
+def edge_columns(source: Source, column: str | int | None, weighted: bool, guessed: bool) -> EdgeColumns:
     """`guessed` says that the user did not name the format, so that others must be ruled out."""
     table = Table.detect(source, _without_dictionaries(source, column), end_columns)
     table.advice = f"; for lists of neighbours, pass {option('format', 'metis')}"
@@ -29,10 +44,15 @@ def read_edge_list(source: Source, column: str | int | None, weighted: bool, gue
     ends = pair_columns(table)
     konect = next(filter(None, map(_KONECT.match, table.comments)), None)
     weight = _weight_column(table, ends, column, bool(konect)) if weighted else None
+    return EdgeColumns(table, ends, weight, konect[1] if konect else "")
+
+
+def read_edge_list(source: Source, column: str | int | None, weighted: bool, guessed: bool) -> Listing:
+    table, ends, weight, konect = columns = edge_columns(source, column, weighted, guessed)
     cells = table.read(ends, [] if weight is None else [weight])
-    _check_declared_count(table, len(cells.ids), bool(konect))
+    check_declared_count(table, len(cells.ids), bool(konect), table.line)
     nodes, rows = number_nodes(source, cells)
-    if konect and konect[1] == "bip":
+    if konect == "bip":
         sides, rows = np.unique(rows + np.array([0, len(nodes)]), return_inverse=True)
         nodes = np.array([f"{'LR'[side // len(nodes)]}{nodes[side % len(nodes)]}" for side in sides])
         rows = rows.reshape(-1, 2)
@@ -40,9 +60,8 @@ def read_edge_list(source: Source, column: str | int | None, weighted: bool, gue
     note_titles(table, named=nodes.dtype.kind != "i")
     if not table.header:
         _doubt_first_row(table, nodes, rows, guessed)
-    lengths = named_lengths(table.header[weight]) if table.header and weight is not None else ""
     values = None if weight is None else cells.values[:, 0]
-    return Listing(nodes, rows[:, 0], rows[:, 1], values, table.line, mirrored=True, lengths=lengths)
+    return Listing(nodes, rows[:, 0], rows[:, 1], values, table.line, mirrored=True, lengths=columns.lengths)
 
 
 def pair_columns(table: Table) -> list[int]:
@@ -146,12 +165,12 @@ def _has_size_line(table: Table) -> bool:
     return int(size[2]) >= len(table.sample) - 1 > 0 and all(1 <= int(cell) <= int(size[0]) for cell in indices)
 
 
-def _check_declared_count(table: Table, found: int, konect: bool) -> None:
+def check_declared_count(table: Table, found: int, konect: bool, line: Callable[[int], int | None]) -> None:
     pattern = r"%\s*(\d{1,30})\s+\d+\s+\d+$" if konect else r"(?i)#\s*Nodes:\s*\d+\s+Edges:\s*(\d{1,30})"
     for comment in table.comments:
         if (declared := re.match(pattern, comment)) and found < int(declared[1]) != 2 * found:
             message = f"the file ends after {found:,} edges, so it is truncated or {shown(comment)} must be removed"
-            raise table.source.error(message, table.line(found - 1))
+            raise table.source.error(message, line(found - 1))
 
 
 def _doubt_first_row(table: Table, nodes: np.ndarray, rows: np.ndarray, guessed: bool) -> None:

@@ -84,7 +84,7 @@ def graph_laplacian(source: Source, listing: Listing, weights: str | None, repea
         listing = listing.select(edge)
     if weights == "ignore":
         listing = replace(listing, values=None)
-    _check_weights(source, listing, weights)
+    check_weights(source, listing, weights)
     upper = _merge(source, listing, weights == "resistance", repeats)
     source.check_size(n, n + 2 * upper.nnz)
     upper.data *= -1
@@ -98,7 +98,7 @@ def graph_laplacian(source: Source, listing: Listing, weights: str | None, repea
     return lower + upper
 
 
-def _check_weights(source: Source, listing: Listing, weights: str | None) -> None:
+def check_weights(source: Source, listing: Listing, weights: str | None) -> None:
     values = listing.values
     if values is None:
         if weights == "resistance":

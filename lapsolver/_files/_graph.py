@@ -96,9 +96,7 @@ def read_graph(
         listing.refuse(source, ~np.isfinite(listing.values), "every value must be finite")
     kind = kind or (find_kind(source, listing) if listing.is_matrix else "adjacency")
     if kind == "system":
-        if weights in ("resistance", "ignore") or repeats:
-            chosen = option("repeats", repeats) if repeats else option("weights", weights)
-            raise source.error(f"{chosen} is for graphs, not system matrices; add {option('kind', 'adjacency')}")
+        refuse_graph_options(source, weights, repeats)
         matrix = system_matrix(source, listing)
     else:
         listing = adjacency_listing(source, listing, repeats) if listing.is_matrix else listing
@@ -110,7 +108,13 @@ def read_graph(
     return GraphFile(matrix, listing.nodes, kind, format, tuple(source.notes))
 
 
-def _find_format(source: Source) -> str:
+def refuse_graph_options(source: Source, weights: str | None, repeats: str | None) -> None:
+    if weights in ("resistance", "ignore") or repeats:
+        chosen = option("repeats", repeats) if repeats else option("weights", weights)
+        raise source.error(f"{chosen} is for graphs, not system matrices; add {option('kind', 'adjacency')}")
+
+
+def find_format(source: Source) -> str:
     data, by_suffix = source.data, _SUFFIXES.get(source.suffix, "edgelist")
     if data.startswith(b"\x93NUMPY"):
         return "npy"
@@ -140,7 +144,7 @@ def _find_format(source: Source) -> str:
 
 
 def _read_listing(source: Source, named: str | None, column: str | int | None, weighted: bool) -> tuple[str, Listing]:
-    format = named or _find_format(source)
+    format = named or find_format(source)
     if format == "edgelist":
         try:
             return format, read_edge_list(source, column, weighted, guessed=not named)

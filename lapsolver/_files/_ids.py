@@ -117,7 +117,7 @@ def declared_rows(table: Table, cells: Cells, sizes: Sequence[int]) -> np.ndarra
         size = sizes[np.argwhere(outside)[0, 1]]
         message = f"{shown(first_label(cells, outside))} is not an index from 1 to {size}, as the header requires"
         raise table.source.error(message, table.first_line(outside))
-    return (ids - 1).astype(np.int32)
+    return (ids - 1).astype(np.int32 if max(sizes) < 2**31 else np.int64)
 
 
 def first_label(cells: Cells, found: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,29 +30,35 @@ def matrix_listing(source: Source, matrix: Any, first_id: int) -> Listing:
     return Listing(np.arange(matrix.shape[0]) + first_id, entries.row, entries.col, entries.data, is_matrix=True)
 
 
-def find_kind(source: Source, listing: Listing) -> str:
-    """Judge by the signs and the diagonal, and say why."""
+def find_kind(
+    source: Source, listing: Listing, anywhere: Callable[[Any], bool] = bool, own: slice = slice(None)
+) -> str:
+    """Judge by the signs and the diagonal, and say why.
+
+    A listing may be a part of the matrix that is complete for the rows `own`; `anywhere` then asks all the parts.
+    """
     values, n = listing.values, len(listing.nodes)
     on_diagonal = listing.tails == listing.heads
     warning = False
     if values is None:
         kind, reason = "adjacency", "it is a pattern"
-    elif not values[on_diagonal].any():
+    elif not anywhere(values[on_diagonal].any()):
         kind, reason = "adjacency", "its diagonal is empty"
-    elif (values < 0).any():
+    elif anywhere((values < 0).any()):
         kind, reason = "system", "it has a diagonal and negative entries"
-    elif (values == 1).all() and not on_diagonal.all():
+    elif not anywhere((values != 1).any()) and anywhere(not on_diagonal.all()):
         kind, reason = "adjacency", "every entry is 1"
     else:
         diagonal = np.bincount(listing.tails, values * on_diagonal, n)
         rest = np.bincount(listing.tails, values * ~on_diagonal, n)
         if listing.mirrored:
             rest += np.bincount(listing.heads, values * ~on_diagonal, n)
-        if (diagonal >= 0.999 * rest).all():
+        diagonal, rest = diagonal[own], rest[own]
+        if not anywhere((diagonal < 0.999 * rest).any()):
             kind, reason = "system", "its diagonal dominates"
         else:
             kind, reason = "adjacency", "no entry is negative and its diagonal does not dominate"
-            warning = bool(diagonal[rest > 0].all())
+            warning = not anywhere(not diagonal[rest > 0].all())
     other = option("kind", "system" if kind == "adjacency" else "adjacency")
     name = "an adjacency" if kind == "adjacency" else "a system"
     source.note(f"read as {name} matrix, since {reason}; {other} overrides this", warning=warning)
@@ -77,6 +84,17 @@ def adjacency_listing(source: Source, listing: Listing, repeats: str | None) -> 
 
 
 def system_matrix(source: Source, listing: Listing) -> sp.csr_array:
+    """The matrix as given, which must be symmetric."""
+    matrix = listed_system(source, listing)
+    with np.errstate(over="ignore", invalid="ignore"):
+        try:
+            symmetrised(matrix.astype(np.float64, copy=False), "the matrix", rounding_unit(matrix))
+        except InputError:
+            raise _asymmetry(source, listing, matrix) from None
+    return matrix
+
+
+def listed_system(source: Source, listing: Listing) -> sp.csr_array:
     """The matrix as given, with a stored triangle mirrored."""
     if listing.values is None:
         raise source.error(f"has no values, so it cannot be a system matrix; pass {option('kind', 'adjacency')}")
@@ -91,11 +109,6 @@ def system_matrix(source: Source, listing: Listing) -> sp.csr_array:
         if both.count_nonzero() > np.count_nonzero(matrix.diagonal()):
             source.note("an entry that is listed in both triangles counts once")
         matrix = sp.csr_array(matrix + (matrix.T - both))
-    with np.errstate(over="ignore", invalid="ignore"):
-        try:
-            symmetrised(matrix.astype(np.float64, copy=False), "the matrix", rounding_unit(matrix))
-        except InputError:
-            raise _asymmetry(source, listing, matrix) from None
     return matrix
 
 

@@ -104,18 +104,21 @@ def _id_column(header: list[str] | None) -> list[int]:
     return [column for titles in _ID_TITLES for column in columns_named(header, titles)][:1]
 
 
-def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: float) -> np.ndarray:
+def vector_table(source: Source) -> Table:
     def is_header(cells: list[str]) -> bool:
         return len(cells) > 1 and bool(_id_column(cells)) and not any(map(is_number, cells))
 
-    table = Table.detect(source, source.text, is_header)
-    _check_titles(table, nodes)
-    header, named = table.header, _id_column(table.header)
+    return Table.detect(source, source.text, is_header)
+
+
+def vector_columns(table: Table, ids: bool | None) -> tuple[list[int], list[int], bool | None]:
+    """The column of ids, if there may be one; those of values; and `ids`, where the header settles it."""
+    source, header, named = table.source, table.header, _id_column(table.header)
     key = named or [0]
     if ids is None and named and table.width > 1:
         ids = True
     if ids is False or (table.width == 1 and not ids):
-        return _in_row_order(source, table.read([], range(table.width)).values, nodes)
+        return [], [*range(table.width)], False
     columns = [at for at in range(table.width) if at not in key]
     if header and len(columns) > 1:
         unused = [at for at in columns if not header[at] or not table.is_numeric(at)]
@@ -124,6 +127,16 @@ def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: fl
             source.note(f"column {unused[0] + 1} ({shown(header[unused[0]])}) is not read as values", warning=True)
     if not columns:
         raise source.error("expected rows of 'id value', but found one column", table.sample[0][0])
+    return key, columns, ids
+
+
+def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: float) -> np.ndarray:
+    table = vector_table(source)
+    _check_titles(table, nodes)
+    header, named = table.header, _id_column(table.header)
+    key, columns, ids = vector_columns(table, ids)
+    if not key:
+        return _in_row_order(source, table.read([], columns).values, nodes)
     cells = table.read(key, columns)
     advice = ""
     # Only a table with a row for each node, or a single row with a cell for each, can be bare values.

@@ -84,7 +84,7 @@ def write_table(target: FilePath | IO[Any], columns: Mapping[str, Any]) -> None:
         raise InputError("a table needs one-dimensional columns of one length")
     if not isinstance(target, str | os.PathLike):
         binary = isinstance(target, io.RawIOBase | io.BufferedIOBase)
-        for text in _delimited(arrays, ","):
+        for text in delimited(arrays, ","):
             target.write(text.encode() if binary else text)
         return
     suffix = os.path.splitext(target)[1].lower()
@@ -93,10 +93,10 @@ def write_table(target: FilePath | IO[Any], columns: Mapping[str, Any]) -> None:
             values = [array for array in arrays.values() if array.dtype.kind == "f"] or [*arrays.values()][-1:]
             np.save(stream, values[0] if len(values) == 1 else np.column_stack(values), allow_pickle=False)
         else:
-            stream.writelines(text.encode() for text in _delimited(arrays, "\t" if suffix == ".tsv" else ","))
+            stream.writelines(text.encode() for text in delimited(arrays, "\t" if suffix == ".tsv" else ","))
 
 
-def _delimited(arrays: dict[str, np.ndarray], delimiter: str) -> Iterator[str]:
+def delimited(arrays: dict[str, np.ndarray], delimiter: str) -> Iterator[str]:
     yield delimiter.join(map(_as_text, arrays)) + "\n"
     for start in range(0, len(next(iter(arrays.values()))), _ROWS_AT_ONCE):
         cells = [

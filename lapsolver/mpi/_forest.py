@@ -86,12 +86,21 @@ class RankForest:
         halo = self.components
         sums[: halo.size] = halo.pull(halo.summed(sums[: halo.size]))
 
+    def _spread(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each node, the sum of the values in its component, and that component's entry of `sizes`."""
+        group = self.group if self.group.size else np.ones(values.size, INDEX)
+        sums = np.bincount(group, values, self.sizes.size).astype(np.float64)
+        self.total(sums)
+        return sums[group], self.sizes[group]
+
     def anywhere(self, marked: np.ndarray) -> np.ndarray:
         """For each node, whether one of its component is marked."""
-        group = self.group if self.group.size else np.ones(marked.size, INDEX)
-        counts = np.bincount(group, marked, self.sizes.size).astype(np.float64)
-        self.total(counts)
-        return counts[group] > 0
+        return self._spread(marked)[0] > 0
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        """The values less their mean on each singular component."""
+        sums, sizes = self._spread(values)
+        return values - np.divide(sums, sizes, out=np.zeros(values.size), where=sizes > 0)
 
 
 def _fragments(graph: Share, heaviest: float) -> tuple[Forest, np.ndarray, int]:

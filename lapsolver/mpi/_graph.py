@@ -60,7 +60,7 @@ class Share(Graph):
 
 
 def assemble(halo: Halo, parts: Graph, ids: np.ndarray, leaks: bool, team: Team) -> Share:
-    """Add up partial rows at their owners. `parts` starts with a row for each item of `halo`; its column c is `ids[c]`."""
+    """Add up rows at their owners. `parts` starts with a row for each item of `halo`; its column c is `ids[c]`."""
     blocks, ranks, indptr = halo.blocks, halo.ranks, parts.indptr[: halo.size + 1].astype(np.int64)
     ends = np.concatenate([[0], np.cumsum(halo.push(np.diff(indptr)))])
     sent = np.diff(indptr[np.concatenate([[0], np.cumsum(halo.asked)])])

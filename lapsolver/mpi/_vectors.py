@@ -1,0 +1,144 @@
+"""Each rank's rows of a file of values: reading a right-hand side, and writing the potentials."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+from typing import IO
+
+import numpy as np
+
+from lapsolver._files import atomic
+from lapsolver._files._declared import BANNER, market_header
+from lapsolver._files._matrix import check_real
+from lapsolver._files._part import Part
+from lapsolver._files._vectors import _WITH_IDS, _WITHOUT_IDS, vector_columns, vector_table
+from lapsolver._files._write import delimited
+from lapsolver.mpi._halo import Blocks, Mail
+from lapsolver.mpi._ranks import Ranks
+from lapsolver.mpi._reading import GraphShare, market_entries, read_cells, whole_ids
+
+_PIECE = 1 << 22  # bytes that pass through rank 0 at a time
+
+
+def read_rows(source: Part, graph: GraphShare, ids: bool | None) -> np.ndarray:
+    """This rank's rows of what `read_vector` returns."""
+    if source.data.startswith(b"\x93NUMPY") or source.suffix == ".npy":
+        values = _from_npy(source, graph)
+    else:
+        source.check_text()
+        is_market = BANNER.search(source.text, 0, 1 << 16) or source.suffix == ".mtx"
+        values = _from_market(source, graph) if is_market else _from_table(source, graph, ids)
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _check_row_order(source: Part, graph: GraphShare, shape: tuple[int, ...]) -> None:
+    blocks = graph.blocks
+    if len(shape) != 2 or shape[0] != blocks.total:
+        raise source.error(
+            f"holds values of shape {shape} and no ids, but the graph has {blocks.total:,} nodes; "
+            "give one row for each node, or rows of 'id value'"
+        )
+    if np.unique(blocks.ranks.joined(np.unique(graph.nodes - blocks.ids())[:2])).size > 1:
+        source.note("there are no ids, so the values go to the nodes in ascending order", warning=True)
+
+
+def _from_npy(source: Part, graph: GraphShare) -> np.ndarray:
+    with source.parsing("plain .npy file"):
+        values = np.load(os.path.expanduser(source.name), mmap_mode="r")
+    check_real(source, values)
+    blocks = graph.blocks
+    values = values.reshape(-1, 1) if values.shape in ((blocks.total,), (1, blocks.total)) else values
+    _check_row_order(source, graph, values.shape)
+    return np.array(values[blocks.first : blocks.first + blocks.count], np.float64)
+
+
+def _from_market(source: Part, graph: GraphShare) -> np.ndarray:
+    blocks, header = graph.blocks, market_header(source)
+    _check_row_order(source, graph, header.shape)
+    width = header.shape[1]
+    if header.mirrored or width > max(header.entries, 1000):
+        raise source.unshareable("a symmetric or very wide matrix of right-hand sides")
+    entries = market_entries(source, blocks.ranks, header)
+    mail, values = Mail(blocks.ranks, blocks.owners(entries.tails)), np.zeros((blocks.count, width))
+    places = mail.send(entries.tails * width + entries.heads) - blocks.first * width
+    if (repeated := np.flatnonzero(np.bincount(places) > 1)).size:
+        row, column = divmod(int(repeated[0]), width)
+        raise source.error(f"entry ({blocks.first + row + 1}, {column + 1}) is listed more than once; keep one")
+    values.flat[places] = 1 if entries.values is None else mail.send(entries.values)
+    return values
+
+
+def _from_table(source: Part, graph: GraphShare, ids: bool | None) -> np.ndarray:
+    blocks, ranks, head = graph.blocks, graph.blocks.ranks, vector_table(source)
+    key, columns, ids = vector_columns(head, ids)
+    table, cells, parts = read_cells(source, ranks, head, key, columns)
+    if not key:
+        _check_row_order(source, graph, (parts.total, len(columns)))
+        return Mail(ranks, blocks.owners(parts.ids())).send(cells.values)
+    advice = f"; if the file holds only values, pass {_WITHOUT_IDS}" if ids is None else ""
+    if ids is None and parts.total == blocks.total:
+        source.note(f"the first column is read as node ids{advice}; to confirm, use {_WITH_IDS}", warning=True)
+    try:
+        listed = whole_ids(source, cells)[:, 0]
+    except ValueError:
+        raise source.error(f"has an id that is not a whole number, as the graph's are{advice}") from None
+    holders = np.append(0, np.flatnonzero(np.diff(blocks.starts)))
+    mail = Mail(ranks, holders[np.searchsorted(ranks.joined(graph.nodes[:1]), listed, side="right")])
+    asked = mail.send(listed)
+    rows = np.searchsorted(graph.nodes, asked)
+    unknown = mail.reply((rows == blocks.count) | (np.append(graph.nodes, 0)[rows] != asked))
+    if unknown.any():
+        raise table.source.error(f"the graph has no node '{listed[unknown][0]}'{advice}", table.first_line(unknown))
+    arrived, values = mail.send(cells.values), np.zeros((blocks.count, len(columns)))
+    if (repeated := np.flatnonzero(np.bincount(rows) > 1)).size:
+        raise source.error(f"node '{graph.nodes[repeated[0]]}' has more than one value; keep one{advice}")
+    values[rows] = arrived
+    return values
+
+
+def write_rows(path: str | None, blocks: Blocks, table: dict[str, np.ndarray]) -> None:
+    """As `write_table`, from each rank's rows: the file appears once all have written theirs. With no path, print."""
+    ranks = blocks.ranks
+    content = _encoded(os.path.splitext(path or "")[1].lower(), blocks, table)
+    spans = Blocks.of(ranks, len(content))
+    with contextlib.ExitStack() as stack:
+        stream = stack.enter_context(atomic(path)) if path and not ranks.rank else sys.stdout.buffer
+        draft = ranks.objects(path and not ranks.rank and str(stream.name))[0]
+        if not draft or not os.path.basename(draft).startswith(".lapsolver-"):
+            return _relay(ranks, spans, content, stream)
+        with open(draft, "r+b") as part:
+            part.seek(spans.first)
+            part.write(content)
+            part.flush()
+            os.fsync(part.fileno())
+        ranks.sum()
+
+
+def _encoded(suffix: str, blocks: Blocks, table: dict[str, np.ndarray]) -> bytes:
+    """This rank's bytes of the file; rank 0's start with the header."""
+    if suffix == ".npy":
+        columns = [column for column in table.values() if column.dtype.kind == "f"]
+        shape, header = (blocks.total, len(columns))[: 1 + (len(columns) > 1)], io.BytesIO()
+        np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": shape})
+        pieces = [header.getvalue(), np.column_stack(columns).astype("<f8").tobytes()]
+    else:
+        pieces = [text.encode() for text in delimited(table, "\t" if suffix == ".tsv" else ",")]
+    return b"".join(pieces[bool(blocks.ranks.rank) :])
+
+
+def _relay(ranks: Ranks, spans: Blocks, content: bytes, stream: IO[bytes]) -> None:
+    """A pipe or a terminal has no positions to write at, so the parts pass through rank 0 in turn."""
+    if ranks.rank:
+        for start in range(0, len(content), _PIECE):
+            ranks.transfer([(0, np.frombuffer(content, np.uint8)[start : start + _PIECE])], [])
+        return
+    stream.write(content)
+    for rank, size in [*enumerate(np.diff(spans.starts).tolist())][1:]:
+        for start in range(0, size, _PIECE):
+            piece = np.empty(min(size - start, _PIECE), np.uint8)
+            ranks.transfer([], [(rank, piece)])
+            stream.write(piece.data)
+    stream.flush()
