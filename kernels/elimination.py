@@ -187,44 +187,6 @@ def list_remaining(lists: Lists, kept: Array, number: Array, indptr: Array, indi
 
 
 @flat_kernel
-def factor_dense(
-    indptr: Array, indices: Array, values: Array, leak: Array, matrix: Array, degree: Array, factor: Factor
-) -> None:
-    """Eliminate every node exactly, fewest neighbours first, in a zeroed square `matrix`. `leak` is overwritten."""
-    nodes, starts, neighbours, multipliers, inverses = factor
-    n = nodes.size
-    for i in range(n):
-        degree[i] = 0
-        for p in range(indptr[i], indptr[i + 1]):
-            if values[p] < 0:
-                matrix[i, indices[p]] = -values[p]
-                degree[i] += 1
-    end = starts[0] = 0
-    for k in range(n):
-        v = 0
-        for i in range(n):
-            v = i if degree[i] < degree[v] else v
-        start, pivot, degree[v] = end, leak[v], 2 * n
-        for j in range(n):
-            if matrix[v, j] > 0 and degree[j] < 2 * n:
-                neighbours[end], multipliers[end] = j, matrix[v, j]
-                pivot += matrix[v, j]
-                end += 1
-        inverse = 1 / pivot if pivot > 0 else 0.0
-        for p in range(start, end):
-            i, share = neighbours[p], multipliers[p] * inverse
-            leak[i] += share * leak[v]
-            fill = -1 - (matrix[i, i] == 0)
-            for q in range(start, end):
-                fill += matrix[i, neighbours[q]] == 0
-                matrix[i, neighbours[q]] += share * multipliers[q]
-            degree[i] += fill
-        for p in range(start, end):
-            multipliers[p] *= inverse
-        nodes[k], starts[k + 1], inverses[k] = v, end, inverse
-
-
-@flat_kernel
 def substitute(team: int, factor: Factor, forward: bool, v: Array) -> None:
     """Pass each eliminated node's demand on to its neighbours, or in reverse recover its potential from theirs.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from lapsolver._clusters import Clusters
 from lapsolver._graph import INDEX, NO_INDICES, NO_LEAK, SHARED_MEMORY, Graph, Link
 from lapsolver._level import Row
 from lapsolver._threads import Team
-from lapsolver.kernels import elimination
+from lapsolver.kernels import dense, elimination
 from lapsolver.kernels.elimination import EXACT, NONE
 
 
@@ -53,14 +54,23 @@ def _empty_rows(n: int, room: int) -> elimination.Factor:
     return np.empty(n, INDEX), np.zeros(n + 1, np.int64), np.empty(room, INDEX), np.empty(room), np.empty(n)
 
 
-def factor_dense(graph: Graph) -> Factor:
-    """Eliminate all of a small graph exactly."""
+def factor_within(graph: Graph, budget: float) -> Factor | None:
+    """Eliminate all of a small graph exactly, unless that takes more than `budget` updates."""
     n = graph.n
-    nodes, starts, neighbours, multipliers, inverses = rows = _empty_rows(n, n * n // 2)
-    leak = graph.leak.copy() if graph.leak.size else np.zeros(n)
-    elimination.factor_dense(*graph.arrays, leak, np.zeros((n, n)), np.empty(n, np.int32), rows)
+    state = np.empty((n, n)), np.zeros((n, n // 64 + 1), np.uint64), np.empty(n, np.int32)
+    room = int(min(n * n / 2, math.sqrt(2 * n * budget))) + 1 if n else 0
+    nodes, starts, neighbours, multipliers, inverses = rows = _empty_rows(n, room)
+    dense.load(*graph.arrays, *state)
+    if not dense.eliminate(*state, graph.leak.copy() if graph.leak.size else np.zeros(n), budget, rows):
+        return None
     arrays = nodes, starts, neighbours[: starts[n]], multipliers[: starts[n]], inverses
     return Factor((Block(arrays, ("dense factor", n, graph.edges)),), NO_INDICES)
+
+
+def factor_dense(graph: Graph) -> Factor:
+    factor = factor_within(graph, math.inf)
+    assert factor
+    return factor
 
 
 class Eliminator:
