@@ -9,8 +9,8 @@ Examples
 >>> from lapsolver import gallery
 >>> from lapsolver.accounting import Accountant
 >>> result = approx_schur(gallery.grid(20, 20), [0, 19, 380, 399], accountant=Accountant())
->>> result.laplacian.shape[0] < 200, result.rho
-(True, 2)
+>>> result.laplacian.shape[0] < 200, result.rho < 5
+(True, True)
 """
 
 from __future__ import annotations

@@ -38,9 +38,10 @@ def split(graph: Multigraph, chosen: np.ndarray, leverage: np.ndarray) -> tuple[
     rows, series = np.flatnonzero(chosen), leverage[chosen] <= 0.5
     edges, weights, twins = graph.edges.copy(), graph.weights.copy(), graph.edges[rows]
     homes = np.r_[np.arange(graph.n), twins[series, 0]]
-    edges[rows[series], 0] = twins[series, 1] = np.arange(graph.n, homes.size)
+    edges[rows[series], 1] = twins[series, 0] = np.arange(graph.n, homes.size)
     weights[rows] *= np.where(series, 2, 0.5)
-    via, nobody = np.r_[np.arange(graph.m), np.where(series, -1, rows)], np.zeros((0, 2), np.int64)
+    via, nobody = np.r_[np.arange(graph.m), rows], np.zeros((0, 2), np.int64)
+    via[rows[series]] = -1  # the half inside one super-node is the one to be contracted, which adds no congestion
     halves = (leverage[chosen] + series) / 2
     return graph.derived(homes, nobody, np.r_[edges, twins], np.r_[weights, weights[rows]], via), halves
 

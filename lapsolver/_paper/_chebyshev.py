@@ -20,6 +20,7 @@ from lapsolver._workspace import Pass, Workspace
 from lapsolver.kernels import cycle
 
 _BELOW, _ABOVE = 0.9, 1.05  # Ritz values lie inside the spectrum
+_UNSEEN = 0.01  # Lanczos may miss an eigenvector that has this share of the usual weight in its start
 _MOST_LANCZOS_STEPS = 5000
 _BETWEEN_CHECKS = 1e-2  # the promised gain
 _TOLERATED = 3.0  # a residual this far above the promise refutes the interval
@@ -63,7 +64,7 @@ class Measured(Sampled):
         link.carry(1)
         with link.scope("eigenvalue bounds"):
             link.exchange(start)
-            low, high = ritz_range(solve, multiply, inner, start, _MOST_LANCZOS_STEPS, 0.1 / math.sqrt(graph.n))
+            low, high = ritz_range(solve, multiply, inner, start, _MOST_LANCZOS_STEPS, _UNSEEN / math.sqrt(graph.n))
         self.interval = _BELOW * max(low, 1e-14 * high), _ABOVE * high
 
     def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:

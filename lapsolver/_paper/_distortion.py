@@ -12,7 +12,7 @@ from lapsolver._paper._lanczos import ritz_range
 from lapsolver._paper._multigraph import Multigraph, Run
 from lapsolver._paper._sketches import engine_of
 from lapsolver._refinement import Goal
-from lapsolver._solver import _converged
+from lapsolver._solver import require_converged
 
 FAILURE = 1e-8
 """The chance that one check passes a graph that it should not."""
@@ -20,7 +20,7 @@ _MISSED = 0.04  # the share of the spectrum's width that Lanczos may fall short 
 
 
 def proved(engine: Engine, b: np.ndarray, eps: float, run: Run) -> np.ndarray:
-    return _converged(engine.run(b, None, Goal(eps), run.team)[0], eps, None)
+    return require_converged(engine.run(b, None, Goal(eps), run.team)[0], eps, None)
 
 
 class Reference:

@@ -70,7 +70,7 @@ class Parameters:
     bundle: int = 2
     spanner_keep: float = 0.25
     weight_class: float = 3.0
-    radius: int = 2
+    radius: int = 3
     off_tree_share: float = 0.4
     sample_stretch: float = 4.0
     alpha: float = 4.0

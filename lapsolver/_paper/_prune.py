@@ -11,6 +11,7 @@ from lapsolver._graph import INDEX, Link
 from lapsolver._paper._multigraph import Multigraph, Run, largest_at, numbering
 
 ACTION = "eliminate leaves and paths"
+_WORTH_A_ROUND = 0.04  # of the non-terminals; going on to the last would take a round for every two nodes of a fan
 
 
 def prune(
@@ -24,8 +25,8 @@ def prune(
     for _ in itertools.islice(itertools.count(), rounds):
         degrees = graph.degrees()
         thin = (degrees <= 2) & ~terminal
-        graph.total()  # whether there is any
-        if not thin.any():
+        graph.total()
+        if np.count_nonzero(thin) <= _WORTH_A_ROUND * np.count_nonzero(~terminal):
             break
         tails, heads, _ = graph.arcs()
         priority = (3.0 - degrees + run.random.random(graph.n)) * thin

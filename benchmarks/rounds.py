@@ -1,0 +1,92 @@
+"""The round study: ``python -m benchmarks.rounds`` rewrites the tables and plots of docs/rounds.md.
+
+``--targets`` instead prints the time, memory and chain of ``method="minor"`` under an accountant.
+"""
+
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import re
+import resource
+import shutil
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import scipy.sparse as sp
+
+from benchmarks import rounds_cells as cells
+from benchmarks import rounds_report as report
+from lapsolver import Solver, gallery
+from lapsolver.accounting import Accountant
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def _target(name: str, make: Callable[[], sp.csr_array]) -> list[str]:
+    Solver(gallery.grid(40, 40), method="minor", accountant=Accountant()).solve(cells.demands(gallery.grid(40, 40)))
+    L, start = make(), time.perf_counter()
+    cell = cells.measure("minor", L, "congest", (1e-8,))
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    chain = [f"{edges:,}" for action, _, edges in cell["chain"] if "ApproxSC" in action or "dense" in action]
+    figures = L.shape[0], cell["setup"], cell["solves"][0], cell["steps"][0], cell["rho"], cell["chain"][-1][1]
+    return [name, f"{seconds:.1f}", f"{peak / 1e9:.2f}", *map(report.count, figures), " → ".join(chain)]
+
+
+def targets(graph: Path | None, largest: int) -> str:
+    """Each network runs in a process of its own, for its peak memory, after a small solve that loads the kernels."""
+    networks: dict[str, Callable[[], sp.csr_array]] = {
+        "50 × 50 grid": partial(gallery.grid, 50, 50),
+        "100 × 100 grid": partial(gallery.grid, 100, 100),
+        **({graph.name: partial(cells.read, graph)} if graph else {}),
+        "expander": partial(gallery.expander, 10_000),
+        f"{largest} × {largest} grid": partial(gallery.grid, largest, largest),
+    }
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = list(pool.map(_target, networks, networks.values()))
+    header = "network", "seconds", "peak GB", "nodes", "setup rounds", "solve rounds", "steps", "ρ", "last graph"
+    return report.table([*header, "edges down the chain"], rows)
+
+
+def contrast(cache: Path) -> str:
+    L = gallery.reweighted(gallery.grid(316, 316), 6)
+    found = {
+        column: cells.cached(cache, f"contrast {column}", cells.measure, column, L, "congest", (1e-8,))
+        for column in ("Jacobi CG", "Jacobi Chebyshev", "multigrid", "cholesky", "minor", "gather")
+    }
+    totals = {column: cell["setup"] + cell["solves"][0] for column, cell in found.items()}
+    rows = [
+        [column, *map(report.count, (cell["setup"], cell["solves"][0])), f"{totals['Jacobi CG'] / totals[column]:.1f}"]
+        for column, cell in found.items()
+    ]
+    return report.table(["method", "setup", "solve", "Jacobi CG's rounds over these"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--graph", type=Path, help="a connected graph's file to add, such as power.graph")
+    parser.add_argument("--large", action="store_true", help="add networks of up to 82,000 nodes; takes hours")
+    parser.add_argument("--fresh", action="store_true", help="measure anew the cells kept in build/rounds")
+    parser.add_argument("--targets", action="store_true", help="print times, memory and the ratio on contrast")
+    parser.add_argument("--largest", type=int, default=316, help="the side of the last grid of --targets")
+    options, cache, page = parser.parse_args(), ROOT / "build" / "rounds", ROOT / "docs" / "rounds.md"
+    if options.fresh:
+        shutil.rmtree(cache, ignore_errors=True)
+    if options.targets:
+        print(targets(options.graph, options.largest), end="\n\n", flush=True)
+        print(contrast(cache))
+        return
+    families, text = cells.study(cache, options.large, options.graph), page.read_text("utf-8")
+    for name, table in {**report.tables(families), "contrast": contrast(cache)}.items():
+        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text)
+    page.write_text(text, "utf-8")
+    report.plots(families, page.with_name("figures"))
+
+
+if __name__ == "__main__":
+    main()
