@@ -8,9 +8,6 @@ from lapsolver.kernels.hashing import mix
 from lapsolver.kernels.jit import Array, flat_kernel
 from lapsolver.kernels.lanes import magnitude, row, store, zeros
 
-NONE = 2**32 - 1
-_PROBES = 8
-
 
 @flat_kernel
 def localise(indptr: Array, columns: Array, bits: Array, first: int, ghost: Array, indices: Array, out: Array) -> int:
@@ -70,44 +67,3 @@ def survey(graph: tuple[Array, ...], heaviest: Array, strength: float, nodes: Ar
                 alike += marks[j] == marks[i]
                 best = j if marks[j] > marks[best] else best
         out[0, k], out[1, k], out[2, k] = strong, alike, best
-
-
-@flat_kernel
-def inherit(order: Array, above: Array, label: Array) -> None:
-    """Give each node of a forest its root's label. A root has the position `order.size + label` above it."""
-    n = order.size
-    for k in range(n):
-        label[order[k]] = above[k] - n if above[k] >= n else label[order[above[k]]]
-
-
-@flat_kernel
-def bridges(graph: tuple[Array, ...], order: Array, label: Array, table: Array, tails: Array, entries: Array) -> int:
-    """List entries that join different labels, among them the heaviest for each pair, or else the first in `order`.
-
-    Label 0 needs none. `table` is a hash table, of NONE, whose size is a power of two; where it is crowded a pair is
-    listed again. Returns the count.
-    """
-    indptr, indices, values = graph
-    count, mask = 0, np.uint64(table.size - 1)
-    for i in order:
-        own = label[i]
-        for p in range(indptr[i], indptr[i + 1] if own else indptr[i]):
-            other = label[indices[p]]
-            if other == own:
-                continue
-            code, known = mix(np.int64(own) << 32, other), False
-            for probe in range(_PROBES):
-                slot = (code + np.uint64(probe)) & mask
-                k = table[slot]
-                if k == NONE:
-                    table[slot] = count
-                    break
-                known = label[tails[k]] == own and label[indices[entries[k]]] == other
-                if known:
-                    if values[p] < values[entries[k]]:
-                        tails[k], entries[k] = i, p
-                    break
-            if not known:
-                tails[count], entries[count] = i, p
-                count += 1
-    return count

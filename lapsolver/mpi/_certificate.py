@@ -48,9 +48,8 @@ class RankCertifier(Certifier):
         forest: RankForest = self.forest
         trees, words, rest = forest.trees, self.work.words, r.copy()
         dust, energy, resistance = np.zeros((3, words))
-        first = self._zeros(forest.phases[0].fragments.size if forest.phases else forest.components.size)
-        fragment = forest.listed[forest.label] if forest.phases else forest.label[:0]
-        add_rows(r, fragment, first)
+        first, fragment = self._zeros(forest.count), forest.label
+        add_rows(r, fragment if forest.phases else fragment[:0], first)
         dust += 2 * UNIT * np.einsum("ic->c", abs(r).reshape(-1, words))
         for done in reversed(range(len(forest.phases))):
             phase = forest.phases[done]
@@ -63,7 +62,7 @@ class RankCertifier(Certifier):
             energy += (current.reshape(-1, words) ** 2 / phase.weights[:, None]).sum(axis=0)
             resistance += (1 / phase.weights).sum()
 
-        flow, out = self._zeros(len(r) + forest.listed.size), self._zeros(3)
+        flow, out = self._zeros(len(r) + forest.count), self._zeros(3)
         certificate.route(trees.order, trees.above, trees.weight, trees.starts, rest, flow, out)
         within, length, slack = out.reshape(3, words)
         dust += slack + abs(flow[len(r) :]).reshape(-1, words).sum(axis=0)

@@ -12,7 +12,7 @@ from lapsolver._threads import Team
 from lapsolver.kernels import clusters, ranks_rows
 from lapsolver.kernels.clusters import FREE, GROUND
 from lapsolver.mpi._graph import Share, assemble
-from lapsolver.mpi._halo import Blocks, Halo
+from lapsolver.mpi._halo import Blocks, Halo, distinct
 
 _SCATTERED = 0.05  # the share of nodes facing other ranks from which roots are elected, not taken in order
 _ELECTIONS = 6
@@ -64,9 +64,9 @@ def _numbered(graph: Share, root: np.ndarray) -> tuple[Blocks, np.ndarray, np.nd
     is_root = root == fine.ids()
     blocks = Blocks.of(fine.ranks, np.count_nonzero(is_root))
     number = np.cumsum(is_root, dtype=np.int32) - 1
-    away = fine.outside(root)
+    away = np.flatnonzero(fine.outside(root))
     grounded, away = away[root[away] < 0], away[root[away] >= 0]
-    foreign, places = np.unique(root[away], return_inverse=True)
+    foreign, places = distinct(root[away])
     halo = Halo(fine, foreign)
     foreign = halo.answer(number[halo.wanted].astype(np.int64) + blocks.first)
     lower = np.searchsorted(foreign, blocks.first)
@@ -78,7 +78,7 @@ def _numbered(graph: Share, root: np.ndarray) -> tuple[Blocks, np.ndarray, np.nd
     beyond = graph.halo.answer(ids[label[graph.halo.wanted]])
     found = np.searchsorted(ids[:count], beyond)
     unknown = (ids[found] != beyond) & (beyond >= 0)
-    others, places = np.unique(beyond[unknown], return_inverse=True)
+    others, places = distinct(beyond[unknown])
     found[unknown] = count + places
     found[beyond < 0] = label[grounded] = count + others.size
     label[n:] = found
@@ -110,7 +110,9 @@ class _Search:
     def run(self) -> np.ndarray:
         """The global id of each own node's root."""
         graph, n, roots = self.graph, self.n, self.roots
-        border = np.unique(self.halo.wanted).astype(np.int64)
+        is_border = np.zeros(n, bool)
+        is_border[self.halo.wanted] = True
+        border = np.flatnonzero(is_border)
         is_ghost = np.zeros(roots.size, np.uint64)
         is_ghost[n:] = 1
         strong, own, _ = self._survey(border, is_ghost)

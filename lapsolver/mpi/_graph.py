@@ -53,10 +53,10 @@ class Share(Graph):
         """The row of each entry."""
         return np.repeat(np.arange(self.n, dtype=INDEX), np.diff(self.indptr))
 
-    def cut(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and positions of the entries that lead to ghosts."""
-        positions = np.flatnonzero(self.indices >= self.n)
-        return np.searchsorted(self.indptr, positions.astype(INDEX), side="right") - 1, positions
+    def global_ids(self, columns: np.ndarray) -> np.ndarray:
+        ids, ghost = columns.astype(np.int64) + self.blocks.first, columns >= self.n
+        ids[ghost] = self.ghosts[columns[ghost] - self.n]
+        return ids
 
 
 def assemble(halo: Halo, parts: Graph, ids: np.ndarray, leaks: bool, team: Team) -> Share:

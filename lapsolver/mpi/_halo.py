@@ -42,8 +42,8 @@ class Blocks:
         return np.searchsorted(self.starts, ids, side="right") - 1
 
     def outside(self, ids: np.ndarray) -> np.ndarray:
-        """The positions of the ids that other ranks own."""
-        return np.flatnonzero((ids < self.first) | (ids >= self.first + self.count))
+        """Which of the ids other ranks own."""
+        return (ids < self.first) | (ids >= self.first + self.count)
 
     def merged(self, stride: int) -> Blocks:
         """Each run of `stride` ranks leaves its items to the first of them."""
@@ -52,10 +52,22 @@ class Blocks:
 
     def localised(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Number own items from zero and the others, the ghosts, after them. Also returns the ghosts' ids."""
-        outside, local = self.outside(ids), (ids - self.first).astype(INDEX)
-        ghosts, places = np.unique(ids[outside], return_inverse=True)
-        local[outside] = self.count + places
-        return local, ghosts.astype(np.int64)
+        outside = self.outside(ids)
+        ghosts, places = distinct(ids[outside])
+        local = np.subtract(ids, np.int64(self.first), out=np.empty(ids.size, INDEX), casting="unsafe")
+        local[outside] = places + INDEX(self.count)
+        return local, ghosts
+
+
+def distinct(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique` with its inverse, in under half the memory."""
+    order, new, places = np.argsort(ids), np.ones(ids.size, bool), np.empty(ids.size, INDEX)
+    ids = ids[order]
+    np.not_equal(ids[1:], ids[:-1], out=new[1:])
+    ids = ids[new].astype(np.int64, copy=False)
+    new[:1] = False
+    places[order] = np.cumsum(new, dtype=INDEX)
+    return ids, places
 
 
 class Halo:
@@ -90,8 +102,7 @@ class Halo:
 
     def fill(self, vector: np.ndarray, start: int) -> None:
         """Set the entries from `start` on to the owners' values."""
-        outgoing = runs(vector.take(self.wanted, axis=0), self.served)
-        self.ranks.send_runs(outgoing, runs(vector[start:], self.asked))
+        self.ranks.send_runs(runs(vector.take(self.wanted, axis=0), self.served), runs(vector[start:], self.asked))
 
     def extended(self, own: np.ndarray) -> np.ndarray:
         return np.concatenate([own, self.pull(own)])

@@ -11,7 +11,7 @@ from lapsolver._chain import Chain
 from lapsolver._contraction import Contraction
 from lapsolver._elimination import Elimination
 from lapsolver._factor import NO_FACTOR
-from lapsolver._graph import SHARED_MEMORY, Graph
+from lapsolver._graph import NO_INDICES, SHARED_MEMORY, Graph
 from lapsolver._level import Diagonal, Level, Row
 from lapsolver._methods import _SHRINK, multigrid
 from lapsolver._operator import Layout, Operator
@@ -19,6 +19,7 @@ from lapsolver._setup import Setup
 from lapsolver._system import System
 from lapsolver._threads import Team
 from lapsolver._workspace import Pass, Workspace, nothing
+from lapsolver.kernels import cycle
 from lapsolver.mpi._clusters import coarsen
 from lapsolver.mpi._graph import RankLink, Share
 from lapsolver.mpi._halo import Halo, add_rows
@@ -37,19 +38,31 @@ class Transfer(Level):
         self.layout, self.ceiling = Layout.natural(halo.size), below.ceiling
 
     def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
-        halo, size = self.halo, self.below.size
-        coarse_r, coarse_z, parts = (work.vector(rows, r.dtype) for rows in (size, size, halo.wanted.size))
-        correct = self.below.bind(work, coarse_r, coarse_z)
+        halo, ranks, size = self.halo, self.halo.ranks, self.below.size
+        coarse_r, coarse_z = work.vector(size, r.dtype), work.vector(size, r.dtype)
+        correct, team = self.below.bind(work, coarse_r, coarse_z), work.handle(size)
         solve = work.fused(SHARED_MEMORY, correct) if self.gathered else correct
-        demands, owned, potentials = runs(r, halo.asked), runs(parts, halo.served), runs(z, halo.asked)
+        slots, demands, potentials = (
+            dict(runs(*v)) for v in ((halo.wanted, halo.served), (r, halo.asked), (z, halo.asked))
+        )
+        own, own_r, own_z = slots.pop(ranks.rank, NO_INDICES), demands.pop(ranks.rank, r), potentials.pop(ranks.rank, z)
+        theirs, served = (
+            np.concatenate([NO_INDICES, *slots.values()]),
+            halo.served * (np.arange(ranks.size) != ranks.rank),
+        )
+        parts = work.vector(theirs.size, r.dtype)
+        outgoing, owned, incoming = [*demands.items()], runs(parts, served), [*potentials.items()]
 
         def finish() -> None:
-            halo.ranks.send_runs(demands, owned)
-            coarse_r.fill(0)
-            add_rows(parts, halo.wanted, coarse_r)
+            ranks.transfer(outgoing, owned)
+            if own.size < halo.blocks.count:
+                coarse_r.fill(0)
+            cycle.put(team, own_r, own, work.unit, coarse_r)
+            add_rows(parts, theirs, coarse_r)
             solve()
-            coarse_z.take(halo.wanted, axis=0, out=parts, mode="clip")
-            halo.ranks.send_runs(owned, potentials)
+            cycle.take(team, coarse_z, theirs, work.unit, parts)
+            ranks.transfer(owned, incoming)
+            cycle.take(team, coarse_z, own, work.unit, own_z)
 
         return Pass(np.empty(0, r.dtype), z, nothing, finish)
 
@@ -114,11 +127,10 @@ def _growth(graph: Share, source: int) -> float:
     ball = frontier = np.array([source])
     for _ in range(_RADIUS):
         found = [ball[:0]]
-        for i in np.delete(frontier, blocks.outside(frontier)) - blocks.first:
+        for i in frontier[~blocks.outside(frontier)] - blocks.first:
             row = slice(graph.indptr[i], graph.indptr[i + 1])
             found.append(graph.indices[row][graph.values[row] <= 0.1 * graph.values[row].min(initial=0)][:full])
-        columns = np.unique(np.concatenate(found))
-        ids = np.append(columns[columns < graph.n] + blocks.first, graph.ghosts[columns[columns >= graph.n] - graph.n])
+        ids = graph.global_ids(np.concatenate(found))
         new = np.setdiff1d(blocks.ranks.joined(np.setdiff1d(ids, ball)[:full]), ball)
         if not new.size:
             break

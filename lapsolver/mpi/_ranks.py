@@ -211,8 +211,10 @@ class Ranks:
 
 def runs(values: np.ndarray, counts: np.ndarray) -> Messages:
     """Cut `values` into a run of rows for each rank, leaving out the empty ones."""
-    ends = np.cumsum(counts)
-    return [(rank, values[ends[rank] - counts[rank] : ends[rank]]) for rank in np.flatnonzero(counts).tolist()]
+    pieces, start = [], 0
+    for rank in counts.nonzero()[0].tolist():
+        pieces.append((rank, values[start : (start := start + int(counts[rank]))]))
+    return pieces
 
 
 def _portable(error: BaseException) -> BaseException:

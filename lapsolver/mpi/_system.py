@@ -18,7 +18,7 @@ from lapsolver._threads import Team
 from lapsolver.kernels import ranks_rows
 from lapsolver.mpi._forest import RankForest
 from lapsolver.mpi._graph import Share
-from lapsolver.mpi._halo import Blocks, Mail
+from lapsolver.mpi._halo import Blocks, Mail, distinct
 from lapsolver.mpi._ranks import Ranks
 
 
@@ -105,7 +105,8 @@ def _is_plain(L: Any) -> bool:
 
 def _scanned(csr: sp.csr_array, blocks: Blocks, team: Team) -> tuple[Share, Findings]:
     """A copy with local columns, and what the serial scan finds on all ranks together."""
-    ghost, ghosts = blocks.localised(csr.indices[blocks.outside(csr.indices)].astype(np.int64))
+    ghosts, ghost = distinct(csr.indices[blocks.outside(csr.indices)])
+    ghost += INDEX(blocks.count)
     indptr, indices, values = csr.indptr.astype(INDEX), np.empty(csr.nnz, INDEX), np.empty(csr.nnz)
     bits = csr.data.view(np.uint64)
     asymmetry = ranks_rows.localise(indptr, csr.indices, bits, blocks.first, ghost, indices, values.view(np.uint64))
