@@ -35,7 +35,8 @@ class Loop(ABC):
 
 class ConjugateGradients(Loop):
     def __init__(self, work: Workspace, operator: Operator, level: Level, r: np.ndarray, x: np.ndarray) -> None:
-        z, w, p, q = (work.vector(operator.size, r.dtype) for _ in range(4))
+        z = work.vector(operator.size, r.dtype)
+        w, p, q = (work.vector(operator.step.size, r.dtype) for _ in range(3))
         team, parts, link = work.handle(operator.cost), work.parts(operator.cost), operator.link
         sums, state = work.vector(parts * cycle.PRODUCTS), work.vector(cycle.STATE)
         partial = sums.reshape(parts, cycle.PRODUCTS, -1)[:, : cycle.ZQ + 1]

@@ -57,6 +57,8 @@ class Operator:
     step: np.ndarray
     """DAMPING over each node's degree."""
     link: Link
+    tail: int = 0
+    """The room for ghosts after a vector's slots, in whole slices."""
 
     @classmethod
     def build(cls, graph: Graph, dtype: type, team: Team, ghosts: int = 0) -> Operator:
@@ -76,19 +78,18 @@ class Operator:
         entries = int(starts[-1]) * ROWS
         leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
         matrix = starts, np.empty(entries, INDEX), np.empty(entries, dtype), leak
-        step: np.ndarray = np.empty(layout.size + ghosts + -ghosts % ROWS, dtype)
-        step[layout.size :] = 0
+        step: np.ndarray = np.empty(layout.size, dtype)
         slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
         source = *graph.arrays, graph.leak, graph.diagonal
         sliced.fill_graph(team.handle(entries), *source, layout.order, slot, DAMPING, *matrix, step)
-        return cls(layout, matrix, step, graph.link)
+        return cls(layout, matrix, step, graph.link, ghosts + -ghosts % ROWS)
 
     @property
     def size(self) -> int:
         """The length of a vector."""
-        return self.step.size
+        return self.step.size + self.tail
 
     @property
     def cost(self) -> int:
         """Of a product, in entries read."""
-        return self.matrix[1].size + 2 * self.size
+        return self.matrix[1].size + 2 * self.step.size

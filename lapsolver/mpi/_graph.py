@@ -9,7 +9,10 @@ import numpy as np
 from lapsolver._clusters import Clusters
 from lapsolver._graph import INDEX, NO_LEAK, Graph, Link
 from lapsolver._threads import Team
+from lapsolver.kernels import cycle
+from lapsolver.kernels.team import ALONE
 from lapsolver.mpi._halo import Blocks, Halo
+from lapsolver.mpi._ranks import runs
 
 
 class RankLink(Link):
@@ -21,7 +24,10 @@ class RankLink(Link):
         self.halo, self.start = halo, start
 
     def exchange(self, x: np.ndarray) -> None:
-        self.halo.fill(x, self.start)
+        halo, tail = self.halo, x.shape[1:]
+        outgoing = np.empty((halo.wanted.size, *tail), x.dtype)
+        cycle.take(ALONE, x, halo.wanted, np.ones((1, *tail)), outgoing)
+        halo.ranks.transfer(runs(outgoing, halo.served), runs(x[self.start :], halo.asked))
 
     def total(self, sums: np.ndarray) -> None:
         sums[0] = self.halo.ranks.sum(sums.sum(axis=0))
