@@ -8,6 +8,7 @@ With no flag all four run. Only --speed needs a quiet machine, with two free cor
 from __future__ import annotations
 
 import argparse
+import functools
 import json
 import os
 import shutil
@@ -91,7 +92,8 @@ def work(options: argparse.Namespace) -> None:
         print(json.dumps(results[1:]))
 
 
-def launch(folder: str, ranks: int, stems: list[str], *flags: str) -> list[dict[str, float]]:
+@functools.cache
+def launch(folder: str, ranks: int, stems: tuple[str, ...], *flags: str) -> list[dict[str, float]]:
     mpiexec = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
     command = [mpiexec or sys.exit("mpiexec is missing"), "-n", str(ranks), sys.executable, __file__, *flags, "--work"]
     done = subprocess.run([*command, saved(folder, "mesh", 30_000), *stems], stdout=subprocess.PIPE, timeout=600)
@@ -106,7 +108,7 @@ def table(title: str, header: list[str], rows: list[list[Any]]) -> None:
 
 
 def iterations(folder: str, edges: int) -> None:
-    stems = [saved(folder, family, edges) for family in FAMILIES]
+    stems = tuple(saved(folder, family, edges) for family in FAMILIES)
     runs = [launch(folder, 1, stems, "--serial"), *(launch(folder, ranks, stems) for ranks in (1, 2, 4, 8))]
     counts = [[run["iterations"] for run in family] for family in zip(*runs, strict=True)]
     rows = [[family, *row, f"{row[-1] / row[1]:.2f}"] for family, row in zip(FAMILIES, counts, strict=True)]
@@ -115,7 +117,7 @@ def iterations(folder: str, edges: int) -> None:
 
 
 def speed(folder: str, edges: int) -> None:
-    stems, rows = [saved(folder, "grid2d", edges)] * 3, []
+    stems, rows = (saved(folder, "grid2d", edges),) * 3, []
     runs = {"serial solver": (1, "--serial"), "1 rank": (1,), "2 ranks": (2,)}
     best = {
         name: min(launch(folder, ranks, stems, *flags), key=lambda run: run["seconds"])
@@ -131,7 +133,7 @@ def speed(folder: str, edges: int) -> None:
 def memory(folder: str, edges: int) -> None:
     rows = []
     for family in FAMILIES:  # a launch each, so that none reuses memory that another has freed
-        one, four = (launch(folder, ranks, [saved(folder, family, edges)])[0] for ranks in (1, 4))
+        one, four = (launch(folder, ranks, (saved(folder, family, edges),))[0] for ranks in (1, 4))
         sizes = [run["memory"] / 1e6 for run in (one, four)]
         rows.append([family, *sizes, f"{sizes[1] / sizes[0]:.0%}", four["memory"] / four["edges"]])
     title = f"Peak memory of a rank at {edges:,} edges, its input included, less the idle process (target: 40%)"
@@ -139,8 +141,8 @@ def memory(folder: str, edges: int) -> None:
 
 
 def traffic(folder: str, edges: int) -> None:
-    stems, moved = [saved(folder, family, edges) for family in FAMILIES], ["mesh", "social"]
-    runs = launch(folder, 8, stems) + launch(folder, 8, [saved(folder, f, edges) for f in moved], "--repartition")
+    stems, moved = tuple(saved(folder, family, edges) for family in FAMILIES), ["mesh", "social"]
+    runs = launch(folder, 8, stems) + launch(folder, 8, stems[-2:], "--repartition")
     rows = [
         [name, run["setup bytes"] / 1e3, run["iterations"], run["bytes"] / 1e3, run["messages"], run["reductions"]]
         for name, run in zip([*FAMILIES, *(f"{family}, repartitioned" for family in moved)], runs, strict=True)

@@ -1,4 +1,4 @@
-"""The fragments of a spanning forest on one rank's rows, whose columns from n on are ghosts. Fragment 0 is the ground."""
+"""The fragments of a spanning forest on one rank's rows. Columns from n on are ghosts; fragment 0 is the ground."""
 
 from __future__ import annotations
 

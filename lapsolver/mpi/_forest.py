@@ -36,8 +36,9 @@ class Phase:
 
 
 class RankForest:
-    """`trees` is the local forest; a root has the position n + f above it, for the fragment f that `label` gives its
-    nodes, of `count`. `group`, `sizes` and `own_sizes` are as in `Forest`, for the components that `components` names."""
+    """`trees` is the local forest, of `count` fragments. Node i is in fragment `label[i]`, and a root has the
+    position n + label above it. `group` and `sizes` are as in `Forest`, for the components that `components` names;
+    `own_sizes` counts this rank's nodes alone."""
 
     def __init__(self, graph: Share, heaviest: float) -> None:
         ranks, halo = graph.blocks.ranks, graph.halo

@@ -35,7 +35,8 @@ class Transfer(Level):
 
     def __init__(self, halo: Halo, below: Level, gathered: bool) -> None:
         self.halo, self.below, self.gathered = halo.through(below.layout.slot), below, gathered
-        self.layout, self.ceiling = Layout.natural(halo.size), below.ceiling
+        self.layout = Layout.natural(halo.size)
+        self.ceiling = float(halo.ranks.most(below.ceiling))  # only rank 0 knows a gathered chain's
 
     def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
         halo, ranks, size = self.halo, self.halo.ranks, self.below.size

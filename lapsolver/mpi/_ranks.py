@@ -10,6 +10,8 @@ import contextlib
 import functools
 import os
 import pickle
+import signal
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -60,7 +62,7 @@ class Ranks:
         self.rank, self.size = comm.rank, comm.size
         self.traffic: Counter[str] = Counter()
         self.threads = self._share_of_cores()
-        self._tag, self._guarded = 1, False
+        self._tag, self._guarded, self._interrupted = 1, False, False
         self._sends: list[Any] = []
         self._receives: list[Any] = []
 
@@ -108,6 +110,8 @@ class Ranks:
         values, words = np.asarray(values), np.zeros(_WORDS)
         words[1 : 1 + values.size] = values.ravel()
         self.traffic["reductions"] += 1
+        if self._interrupted:
+            raise KeyboardInterrupt
         if self._reduce(words)[0]:
             raise _FailureElsewhere(counted=True)
         return words[1 : 1 + values.size].reshape(values.shape)
@@ -170,6 +174,10 @@ class Ranks:
             yield
             return
         self._guarded = True
+        # Ctrl-C waits for the next reduction: at any other point it could leave a collective call half made.
+        main = threading.current_thread() is threading.main_thread()
+        if deferring := main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, lambda *_: setattr(self, "_interrupted", True))
         try:
             yield
             self.sum()
@@ -181,7 +189,9 @@ class Ranks:
                 raise
             raise agreed from None
         finally:
-            self._guarded = False
+            self._guarded = self._interrupted = False
+            if deferring:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def _recover(self, error: BaseException | None, counted: bool) -> BaseException:
         """Meet the other ranks, clear away the messages under way, and return the error to raise."""

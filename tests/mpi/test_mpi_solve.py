@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import signal
 import subprocess
 import sys
 import warnings
@@ -106,8 +107,8 @@ def uneven_and_empty_ranks(comm):
 
 @case
 def several_distributed_levels(comm):
-    L = gallery.grid(150, 150)
-    with mock.patch.object(_levels, "_GATHERED", (400, 400)):
+    L = gallery.reweighted(gallery.grid(150, 150), 10)
+    with mock.patch.object(_levels, "_GATHERED", (3000, 3000)):
         solution = proves(comm, L, method="multigrid")
     assert solution.iterations <= 1.5 * lapsolver.Solver(L, threads=1).run(balanced_rhs(L)).iterations
 
@@ -259,6 +260,8 @@ def exception_anywhere_on_one_rank(comm):
             fails_alike(comm, MemoryError, f"call {calls}", lambda: mpi.solve(GRID[rows], b[rows]))
     progress = None if comm.rank else lambda step, error: 1 / 0
     fails_alike(comm, ZeroDivisionError, "zero", lambda: mpi.solve(GRID[rows], b[rows], progress=progress))
+    progress = None if comm.rank else lambda step, error: signal.raise_signal(signal.SIGINT)
+    fails_alike(comm, KeyboardInterrupt, "^", lambda: mpi.solve(GRID[rows], b[rows], progress=progress))
     proves(comm, GRID)
 
 
