@@ -1,4 +1,4 @@
-"""The round study: ``python -m benchmarks.rounds`` rewrites the tables and plots of docs/rounds.md.
+"""The round study: ``python -m benchmarks.rounds`` rewrites the tables and plots of docs/rounds.md and paper.md.
 
 ``--targets`` instead prints the time, memory and chain of ``method="minor"`` under an accountant.
 """
@@ -19,6 +19,7 @@ from pathlib import Path
 
 import scipy.sparse as sp
 
+from benchmarks import rounds_blocks as blocks
 from benchmarks import rounds_cells as cells
 from benchmarks import rounds_report as report
 from lapsolver import Solver, gallery
@@ -67,25 +68,31 @@ def contrast(cache: Path) -> str:
     return report.table(["method", "setup", "solve", "Jacobi CG's rounds over these"], rows)
 
 
+def _fill(page: Path, tables: dict[str, str]) -> None:
+    text = page.read_text("utf-8")
+    for name, table in tables.items():
+        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text)
+    page.write_text(text, "utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graph", type=Path, help="a connected graph's file to add, such as power.graph")
-    parser.add_argument("--large", action="store_true", help="add networks of up to 82,000 nodes; takes hours")
+    parser.add_argument("--large", action="store_true", help="add networks of up to 82,000 nodes")
     parser.add_argument("--fresh", action="store_true", help="measure anew the cells kept in build/rounds")
     parser.add_argument("--targets", action="store_true", help="print times, memory and the ratio on contrast")
     parser.add_argument("--largest", type=int, default=316, help="the side of the last grid of --targets")
-    options, cache, page = parser.parse_args(), ROOT / "build" / "rounds", ROOT / "docs" / "rounds.md"
+    options, cache = parser.parse_args(), ROOT / "build" / "rounds"
     if options.fresh:
         shutil.rmtree(cache, ignore_errors=True)
     if options.targets:
         print(targets(options.graph, options.largest), end="\n\n", flush=True)
         print(contrast(cache))
         return
-    families, text = cells.study(cache, options.large, options.graph), page.read_text("utf-8")
-    for name, table in {**report.tables(families), "contrast": contrast(cache)}.items():
-        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text)
-    page.write_text(text, "utf-8")
-    report.plots(families, page.with_name("figures"))
+    families = cells.study(cache, options.large, options.graph)
+    _fill(ROOT / "docs" / "rounds.md", {**report.tables(families), "contrast": contrast(cache)})
+    _fill(ROOT / "docs" / "paper.md", {"quality": cells.cached(cache, "quality", blocks.quality)["table"]})
+    report.plots(families, ROOT / "docs" / "figures")
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ def dominant_subset(graph: Multigraph, run: Run) -> np.ndarray:
 
 def eliminate(graph: Multigraph, most_terminals: float, run: Run, outer: Link | None = None) -> Eliminated:
     """Remove one α-DD set, and more until few enough terminals are left or the rounds are used up."""
-    parameters, names, steps = run.parameters, np.arange(graph.n), []
+    parameters, names, steps = run.parameters, np.arange(graph.n), list[JacobiStep]()
     with graph.scope("Eliminate"):
         while graph.n and len(steps) < parameters.elimination_rounds and (not steps or graph.n > most_terminals):
             graph = spectral_sparsify(graph, run)

@@ -25,7 +25,8 @@ from lapsolver.kernels.lanes import COLUMNS
 _PANEL = Parameters(sketch_columns=COLUMNS)
 _LEVERAGE_PANELS = 6
 _DENSER = 1.4  # from one sample to the next
-_COPIES = 4  # of each edge in a sampled elimination
+_COPIES = 4, 16  # of each edge in a sampled elimination: more beat more samples, but take memory
+_ROOM = 2**24  # edges, which the copies may fill
 _MOST_SAMPLES = 10_000  # when the solves have failed, as they may with weights over many decades
 _FEW = 64  # terminals, for which a solve each costs no more than checking one sample
 
@@ -35,14 +36,14 @@ def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "w
 
     Edges are sampled by their leverage, and the sample is checked against L by Lanczos iteration and made denser
     until it passes. The chance that the result misses the accuracy is below one in a million. It has about
-    2 n ln n / eps² edges; a graph with fewer comes back as it is. Memory is linear in the edges.
+    1.5 n ln n / eps² edges or a few times that; a graph with fewer comes back as it is. Memory is linear in the edges.
 
     Parameters
     ----------
     L : sparse matrix, array or networkx graph
         A Laplacian or SDDM matrix, or a graph.
     eps : float
-        Between 0 and 1.
+        At least 1e-12, and below 1.
     seed : int
     weight : str or None
         The edge attribute of a networkx graph that holds the conductance.
@@ -113,27 +114,28 @@ def schur_complement(
     if kept.size == graph.n:
         return _answer(given, replace(graph, edges=np.argsort(kept)[graph.edges]), rows, weight)
     reference = Reference(graph, kept, eps, run)
-    mean, samples, wanted = _empty(kept.size), 0, math.ceil(0.25 / eps**2)
+    copies = int(np.clip(_ROOM // (graph.m + 1), *_COPIES))
+    mean, samples, wanted = _empty(kept.size), 0, math.ceil(2 / eps**2 / copies)
     untried = True
     while True:
-        if untried and kept.size <= max(_FEW, wanted):
+        if untried and kept.size <= max(_FEW, 4 * wanted):
             solved, untried = _solved(graph, kept, eps, run), False
             if reference.distortion(solved) <= eps:
                 return _answer(given, solved, rows, weight)
         if wanted > _MOST_SAMPLES and not untried:
             raise InputError(f"float64 does not resolve this Schur complement to eps = {eps:g}; ask for less accuracy")
         for count in range(samples, wanted):
-            sample = _sampled(graph, kept, run)
+            sample = _sampled(graph, kept, copies, run)
             weights = np.r_[mean.weights * count, sample.weights] / (count + 1)
             mean = Multigraph(kept.size, np.r_[mean.edges, sample.edges], weights).merged()
         if reference.distortion(mean) <= eps:
             return _answer(given, mean, rows, weight)
-        samples, wanted = wanted, 3 * wanted
+        samples, wanted = wanted, 2 * wanted
 
 
 def _accuracy(eps: float) -> float:
-    if positive(eps, "eps") >= 1:
-        raise InputError(f"eps must be below 1, not {eps!r}")
+    if not 1e-12 <= positive(eps, "eps") < 1:
+        raise InputError(f"eps must be at least 1e-12 and below 1, not {eps!r}")
     return float(eps)
 
 
@@ -149,9 +151,9 @@ def _leverages(graph: Multigraph, run: Run) -> np.ndarray:
     return np.maximum(estimate, shares.max(axis=1))
 
 
-def _sampled(graph: Multigraph, kept: np.ndarray, run: Run) -> Multigraph:
-    """An unbiased Schur complement, with at most `_COPIES` times the graph's edges."""
-    eliminator, number = Eliminator(graph.graph(), _COPIES, run.seed()), np.full(graph.n, -1)
+def _sampled(graph: Multigraph, kept: np.ndarray, copies: int, run: Run) -> Multigraph:
+    """An unbiased Schur complement, with at most `copies` times the graph's edges."""
+    eliminator, number = Eliminator(graph.graph(), copies, run.seed()), np.full(graph.n, -1)
     number[kept] = np.arange(kept.size)
     waiting = run.random.permutation(np.flatnonzero(number < 0)).astype(INDEX)
     while waiting.size:

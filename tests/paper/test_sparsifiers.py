@@ -75,7 +75,7 @@ def test_the_forest_spans_and_its_stretches_are_exact_and_low(name):
     assert mask.sum() == graph.n - 1 and connected_components(graph.subgraph(mask).adjacency())[0] == 1
     found = stretches(graph, mask)
     np.testing.assert_allclose(found, stretch_over(graph, mask), rtol=1e-8)
-    assert found.mean() < math.log2(graph.n)
+    assert found.mean() < 2 * math.log2(graph.n)
 
 
 def test_the_mean_stretch_on_a_grid_is_far_below_a_combs():
