@@ -78,7 +78,7 @@ def _fill(page: Path, tables: dict[str, str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graph", type=Path, help="a connected graph's file to add, such as power.graph")
-    parser.add_argument("--large", action="store_true", help="add networks of up to 82,000 nodes")
+    parser.add_argument("--large", action="store_true", help="add networks of up to 83,000 nodes")
     parser.add_argument("--fresh", action="store_true", help="measure anew the cells kept in build/rounds")
     parser.add_argument("--targets", action="store_true", help="print times, memory and the ratio on contrast")
     parser.add_argument("--largest", type=int, default=316, help="the side of the last grid of --targets")

@@ -34,8 +34,9 @@ def rounds(network: Cell, model: str, column: str) -> float:
 
 
 def _fit(networks: list[Cell], model: str, column: str) -> np.ndarray:
-    """The slope and intercept of log rounds against log n, in decades."""
-    return np.polyfit(*np.log10([(network["n"], rounds(network, model, column)) for network in networks]).T, 1)
+    """The slope and intercept of log rounds against log n. The smallest network has hardly any chain."""
+    points = [(network["n"], rounds(network, model, column)) for network in networks[1:]]
+    return np.polyfit(*np.log10(points).T, 1)
 
 
 def _growing(families: Families) -> Iterator[tuple[str, list[Cell], str]]:
@@ -105,6 +106,11 @@ def tables(families: Families) -> dict[str, str]:
     }
 
 
+def _style(column: str) -> str:
+    """The two runs of `minor` often lie on one curve."""
+    return "x--" if "√n" in column else "o-"
+
+
 def _save(figure: Any, path: Path) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), frameon=False)
@@ -121,8 +127,9 @@ def plots(families: Families, folder: Path) -> None:
     for axes, (name, networks, model) in zip(grid.flat, growing, strict=True):
         sizes = [network["n"] for network in networks]
         for column in COLUMNS:
-            style = "x--" if "√n" in column else "o-"
-            axes.loglog(sizes, [rounds(network, model, column) for network in networks], style, label=column, ms=4)
+            axes.loglog(
+                sizes, [rounds(network, model, column) for network in networks], _style(column), label=column, ms=4
+            )
         if model != "hybrid":
             axes.loglog(sizes, [network["lower bound"] for network in networks], "k:", label="lower bound")
         axes.set(title=f"{name}, {model}", xlabel="nodes", ylabel="rounds" * (model == MODELS[0]))
@@ -133,8 +140,8 @@ def plots(families: Families, folder: Path) -> None:
     figure = Figure((12, 2.8 * math.ceil(len(families) / 4)), layout="constrained")
     for place, (name, networks) in enumerate(families.items(), 1):
         axes = figure.add_subplot(math.ceil(len(families) / 4), 4, place)
-        for colour, column in enumerate(COLUMNS[:-1]):
+        for column in COLUMNS[:-1]:
             solves = np.array(networks[-1]["congest"][column]["solves"], float)
-            axes.plot(-np.log10(EPSILONS), solves / solves[-1], f"C{colour}o-", label=column, ms=4)
+            axes.plot(-np.log10(EPSILONS), solves / solves[-1], _style(column), label=column, ms=4)
         axes.set(title=name, xlabel="log₁₀(1 / eps)", ylabel="share of the rounds at 1e-10", ylim=(0, 1.05))
     _save(figure, folder / "rounds-accuracy.png")
