@@ -144,7 +144,14 @@ def traffic(folder: str, edges: int) -> None:
     stems, moved = tuple(saved(folder, family, edges) for family in FAMILIES), ["mesh", "social"]
     runs = launch(folder, 8, stems) + launch(folder, 8, stems[-2:], "--repartition")
     rows = [
-        [name, run["setup bytes"] / 1e3, run["iterations"], run["bytes"] / 1e3, run["messages"], run["reductions"]]
+        [
+            name,
+            run["setup bytes"] / 1e3,
+            run["iterations"],
+            run["bytes"] / 1e3,
+            run["messages"],
+            f"{run['reductions']:.1f}",
+        ]
         for name, run in zip([*FAMILIES, *(f"{family}, repartitioned" for family in moved)], runs, strict=True)
     ]
     title = f"Sent by the busiest of 8 ranks at {edges:,} edges; a step includes its share of the certificate"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from lapsolver.kernels.hashing import mix
@@ -45,7 +47,7 @@ def bridges(graph: tuple[Array, ...], order: Array, label: Array, table: Array, 
             other = label[indices[p]]
             if other == own:
                 continue
-            code, known = mix(np.int64(own) << 32, other), False
+            code, known = mix(own << 32, other), False
             for probe in range(min(_PROBES, table.size)):
                 slot = (code + np.uint64(probe)) & mask
                 k = table[slot]
@@ -64,8 +66,9 @@ def bridges(graph: tuple[Array, ...], order: Array, label: Array, table: Array, 
 
 
 @helper
-def _stays(seed: int, fragment: int) -> bool:
-    return fragment == 0 or np.int64(mix(mix(seed, 0), fragment)) < 0
+def _stays(seed: int, fragment: int) -> Any:
+    salt: Any = mix(seed, 0)
+    return fragment == 0 or np.int64(mix(salt, fragment)) < 0
 
 
 @flat_kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from lapsolver.kernels.hashing import mix
@@ -10,7 +12,7 @@ from lapsolver.kernels.lanes import magnitude, row, store, zeros
 
 
 @flat_kernel
-def localise(indptr: Array, columns: Array, bits: Array, first: int, ghost: Array, indices: Array, out: Array) -> int:
+def localise(indptr: Array, columns: Array, bits: Array, first: int, ghost: Array, indices: Array, out: Array) -> Any:
     """Copy rows with global `columns`, own entries first. The k-th entry that leads elsewhere gets index `ghost[k]`.
 
     Returns a hash of the entries above the diagonal less one of those below, whose sum over the ranks is zero for a
@@ -20,8 +22,9 @@ def localise(indptr: Array, columns: Array, bits: Array, first: int, ghost: Arra
     for i in range(n):
         q = indptr[i]
         for p in range(indptr[i], indptr[i + 1]):
-            j = np.int64(columns[p]) - first
-            code = mix(mix(bits[p], min(i, j) + first), max(i, j) + first)
+            j: Any = np.int64(columns[p]) - first
+            salt: Any = mix(bits[p], min(i, j) + first)
+            code = mix(salt, max(i, j) + first)
             asymmetry += (code if j > i else np.uint64(0)) - (code if j < i else np.uint64(0))
             if 0 <= j < n:
                 indices[q], out[q] = j, bits[p]
@@ -48,8 +51,9 @@ def add_rows(source: Array, rows: Array, out: Array, rounded: Array) -> None:
 @flat_kernel
 def scramble(seed: int, ids: Array, out: Array) -> None:
     """Random bits for each id, distinct for distinct ids."""
+    salt: Any = mix(seed, 0)
     for k in range(ids.size):
-        out[k] = mix(mix(seed, 0), ids[k])
+        out[k] = mix(salt, ids[k])
 
 
 @flat_kernel

@@ -36,6 +36,7 @@ class Engine:
     """Every solve starts from the first stage, so its result does not depend on earlier ones; chains are kept."""
 
     _certifier = Certifier
+    _parameters: Parameters | None
 
     def __init__(
         self, system: System, method: str | Parameters, seed: int, team: Team, previous: Engine | None = None

@@ -77,7 +77,8 @@ class Operator:
     ) -> Operator:
         entries = int(starts[-1]) * ROWS
         leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
-        matrix = starts, np.empty(entries, INDEX), np.empty(entries, dtype), leak
+        weights: np.ndarray = np.empty(entries, dtype)
+        matrix = starts, np.empty(entries, INDEX), weights, leak
         step: np.ndarray = np.empty(layout.size, dtype)
         slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
         source = *graph.arrays, graph.leak, graph.diagonal

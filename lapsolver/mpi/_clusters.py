@@ -62,7 +62,7 @@ def _numbered(graph: Share, root: np.ndarray) -> tuple[Blocks, np.ndarray, np.nd
     labels, the first, have members here. The label after the last is the ground."""
     fine, n = graph.blocks, graph.n
     is_root = root == fine.ids()
-    blocks = Blocks.of(fine.ranks, np.count_nonzero(is_root))
+    blocks = Blocks.of(fine.ranks, int(np.count_nonzero(is_root)))
     number = np.cumsum(is_root, dtype=np.int32) - 1
     away = np.flatnonzero(fine.outside(root))
     grounded, away = away[root[away] < 0], away[root[away] >= 0]

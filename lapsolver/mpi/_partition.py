@@ -19,6 +19,7 @@ from lapsolver.mpi._solver import require_alike
 from lapsolver.mpi._system import symmetric_share
 
 _FEWEST_ENTRIES = 20_000  # that may be gathered, however small a rank's share is
+_IMBALANCE = 1.05
 
 
 class Repartition:
@@ -83,7 +84,8 @@ def repartition(L_rows: Any, comm: Any = None, *, seed: int = 0) -> Repartition:
         limit = max(ranks.count(graph.entries) // ranks.size // 2, _FEWEST_ENTRIES)
         counts = np.where(graph.indices == graph.tails(), 1.0, -1.0)  # an edge costs the same to cut at any weight
         pattern = Share.of(graph.blocks, graph.ghosts, Graph(graph.indptr, graph.indices, counts, NO_LEAK))
-        part = _parts(pymetis, pattern, np.diff(graph.indptr) + 2.0, limit, seed, team)
+        work = np.diff(graph.indptr) + 2.0
+        part = _balanced(ranks, _parts(pymetis, pattern, work, limit, seed, team), work)
         # The solver judges rounding by the type in which the entries came.
         single = ranks.count(graph.n and getattr(L_rows, "dtype", None) == np.float32)
         return Repartition(graph, part, np.float32 if single else np.float64)
@@ -101,6 +103,21 @@ def _parts(metis: Any, graph: Share, work: np.ndarray, limit: int, seed: int, te
     else:
         coarse = _parts(metis, step.coarse, work, limit, seed, team)
     part[label < count] = step.halo.pull(coarse)[label[label < count]]
+    return part
+
+
+def _balanced(ranks: Ranks, part: np.ndarray, work: np.ndarray) -> np.ndarray:
+    """Move what overfills a part to those with room. Around hubs, one cluster can outgrow a rank's share."""
+    loads = ranks.table(np.bincount(part, work, ranks.size).astype(np.float64))
+    totals, order = loads.sum(axis=0), np.argsort(part, kind="stable")
+    mean, own = totals.mean(), loads[ranks.rank]
+    # The work that precedes each node in its part, through the lower ranks and this one.
+    offsets = loads[: ranks.rank].sum(axis=0) - (np.cumsum(own) - own)
+    before = np.cumsum(work[order]) - work[order] + offsets[part[order]]
+    excess = np.where(totals > _IMBALANCE * mean, totals - mean, 0)
+    leaves = (excess[part[order]] > 0) & (before >= mean)
+    queue = before[leaves] - mean + (np.cumsum(excess) - excess)[part[order[leaves]]]
+    part[order[leaves]] = np.searchsorted(np.cumsum(np.maximum(mean - totals, 0))[:-1], queue, side="right")
     return part
 
 

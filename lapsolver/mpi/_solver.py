@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import threading
 from dataclasses import replace
 from typing import Any
@@ -33,10 +35,11 @@ class RankEngine(Engine):
 
     _certifier = RankCertifier
     forest: Any
+    graph: Any
 
     def __init__(self, system: System, method: str, seed: int, team: Team) -> None:
         self.system, self.method, self.seed = system, method, seed
-        self.graph: Any = system.graph
+        self.graph = system.graph
         fast = Setup.stages("jacobi", system)[0].dtype
         # Fixed steps need no global sums. The last resort finds its own step lengths, in float64.
         names = ["auto", "multigrid"] if method == "auto" else [method]
@@ -83,6 +86,7 @@ class Solver:
             with Team(self._threads, entries_of(L_rows)) as team:
                 self._engine = RankEngine(check_rows(L_rows, ranks, team), method, seed, team)
             self._n = ranks.count(self._engine.system.n)
+        _release_heap()
 
     def solve(
         self,
@@ -175,6 +179,12 @@ def solve(
     """
     solver = Solver(L_rows, comm, method=method, seed=seed, threads=threads)
     return solver.solve(b_rows, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol)
+
+
+def _release_heap() -> None:
+    """glibc keeps the setup's scratch arrays after they are freed, and the loop's large vectors cannot reuse them."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def require_alike(ranks: Ranks, settings: dict[str, Any]) -> None:

@@ -76,7 +76,7 @@ def as_rows(L: Any, ranks: Ranks) -> tuple[sp.csr_array, Blocks]:
         raise InputError(f"{name} must hold real numbers, not {matrix.dtype}")
     if not _is_plain(matrix):
         matrix = sp.csr_array(_checked_copy(matrix, name) if sp.issparse(matrix) else matrix.astype(np.float64))
-    if 2 * matrix.shape[0] + matrix.data.size > MAX_INDEX:
+    if 2 * matrix.shape[0] + np.size(matrix.data) > MAX_INDEX:
         raise InputError(f"{name} is past the limit of {MAX_INDEX:,} rows and entries on a rank; use more ranks")
     blocks = Blocks.of(ranks, matrix.shape[0])
     if matrix.shape[1] != blocks.total:

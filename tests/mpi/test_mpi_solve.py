@@ -17,7 +17,7 @@ from oracle import balanced_rhs, centred, from_edges, true_error
 import lapsolver
 from lapsolver import ConvergenceError, InputError, gallery, mpi
 from lapsolver.kernels import cycle
-from lapsolver.mpi import _levels
+from lapsolver.mpi import _levels, _system
 from lapsolver.mpi._ranks import Ranks
 
 CASES = {}
@@ -31,7 +31,7 @@ def case(function):
 
 def own(comm, n, shares=None):
     ends = np.cumsum([0, *(shares or [1] * 4)[: comm.size]])
-    return slice(*(n * ends[comm.rank : comm.rank + 2] // ends[-1]) if ends[-1] else (0, n))
+    return slice(*(n * ends[comm.rank : comm.rank + 2] // ends[-1]) if ends[-1] else (0, n * (comm.rank == 0)))
 
 
 def whole(comm, rows):
@@ -152,6 +152,32 @@ def blocks_guesses_and_scales(comm):
     assert solver.run(b[rows, 0], x0=-x[rows, 0], rtol=1e-5).residual <= 1e-5
     assert solver.solve(b[rows, :0]).shape == b[rows, :0].shape
     assert np.array_equal(whole(comm, mpi.solve(L[rows], b[rows, 9], 1e-8, comm)), x[:, 9])
+
+
+@case
+def ids_past_32_bits(comm):
+    class Shifted(_system.Blocks):
+        @classmethod
+        def of(cls, ranks, count):
+            return cls(ranks, super().of(ranks, count).starts + 2**33 - 100)
+
+    L = pieces()
+    b, rows = balanced_rhs(L), own(comm, L.shape[0])
+    block = sp.hstack([sp.csr_array((rows.stop - rows.start, 2**33 - 100)), L[rows]], format="csr")
+    with mock.patch.object(_system, "Blocks", Shifted):
+        x = mpi.solve(block, b[rows], method="multigrid")
+    assert true_error(L, b, whole(comm, x)) <= 1e-8
+
+
+@case
+def random_systems(comm):
+    for seed in range(8):
+        random = np.random.default_rng([seed, comm.size])
+        n = int(random.integers(2, 90))
+        u, v = random.integers(n, size=(2, int(n * random.uniform(0.4, 3))))
+        weights = np.round(10 ** (random.integers(9) * random.random(u.size))) * (u != v)  # so row sums are exact
+        L = from_edges(n, u, v, weights, (random.random(n) < random.choice([0, 0.05, 0.5])) * 10.0 ** (seed % 4))
+        proves(comm, L, eps=10.0 ** -random.integers(1, 8), shares=[*random.integers(3, size=4)], most=200, seed=seed)
 
 
 @case
@@ -283,6 +309,9 @@ def repartition(comm):
     assert true_error(L, b, whole(comm, x)) <= 1e-8
     assert not (renumbered - L[order][:, order]).nnz
     assert np.mean(part[renumbered.row] != part[renumbered.col]) < 0.04 and max(sizes) < 1.15 * min(sizes)
+    for L in (gallery.power_law(3000), gallery.wheel(3000), gallery.path(2)):  # clusters outgrow a share
+        moved = mpi.repartition(L[own(comm, L.shape[0])])
+        assert max(comm.allgather(moved.matrix.nnz)) <= 1.2 * L.nnz / comm.size + np.diff(L.indptr).max()
 
 
 if importlib.util.find_spec("pymetis"):
