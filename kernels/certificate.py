@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from lapsolver.kernels.jit import Array, flat_kernel, helper
-from lapsolver.kernels.lanes import magnitude, root, row, store, zeros
+from lapsolver.kernels.lanes import ROWS, fold, gather, load, magnitude, prefetch, root, row, row_of, store, zeros
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 UNIT = 2.0**-53
@@ -51,9 +53,23 @@ def residual(
             current = own * leak[i]
             high, low = _add(high, low, zero - current)
             twice, slack = current * own * 2.0, magnitude(low)
-        for p in range(indptr[i], indptr[i + 1]):
-            drop = own - row(x, indices[p])
-            current = drop * values[p]
+        p, stop = np.int64(indptr[i]), np.int64(indptr[i + 1])
+        if stop - p >= 4 * ROWS:
+            highs = lows = energies = slacks = zeros(load(x, 0))
+            while p + ROWS <= stop:
+                drops = own - gather(x, indices, p)
+                currents = drops * load(values, p)
+                highs, lows = _add(highs, lows, currents)
+                energies, slacks, p = energies - currents * drops, slacks + magnitude(lows), p + ROWS
+            for k in range(ROWS):
+                high, low = _add(high, low, row_of(highs, k))
+                slack += magnitude(low)
+            low += fold(lows)
+            twice, slack = twice + fold(energies), slack + magnitude(low) + fold(slacks) * 4.0
+        for entry in range(np.uint64(p), np.uint64(stop)):
+            prefetch(x, indices[min(entry + np.uint64(48), np.uint64(indices.size - 1))])
+            drop = own - row(x, indices[entry])
+            current = drop * values[entry]
             high, low = _add(high, low, current)
             twice -= current * drop
             slack += magnitude(low)

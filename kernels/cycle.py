@@ -1,6 +1,7 @@
 """What runs in every iteration: products, smoothing, transfers and the conjugate-gradient update.
 
-Vectors are in slot order and padded with zeros to whole slices. `matrix` is (starts, columns, weights, leak).
+Vectors are in slot order and padded with zeros to whole slices. `matrix` is (starts, columns, offsets, weights, leak);
+see `sliced.fill_graph`.
 """
 
 from __future__ import annotations
@@ -8,11 +9,15 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from lapsolver.kernels.jit import Array, flat_kernel, helper
-from lapsolver.kernels.lanes import ROWS, fold, gather, load, rounded, row, store, tally, where_positive, zeros
+from lapsolver.kernels.lanes import ROWS, fold, gather, load, prefetch, rounded, row, store, tally, where_positive, zeros
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
-Matrix = tuple[Array, Array, Array, Array]
+Matrix = tuple[Array, Array, Array, Array, Array]
+
+_AHEAD = 512
 
 # Rows of a part's inner products, spaced so that parts share no cache line.
 ZW, ZR, ZQ, PRODUCTS = 0, 1, 2, 16
@@ -23,13 +28,15 @@ CURVATURE, LAST_CURVATURE, FIRST, GAIN, STATE = range(5)
 @helper
 def _product(matrix: Matrix, x: Array, k: int) -> Any:
     """Slice k of L x, from differences, which loses nothing to a large common potential."""
-    starts, columns, weights, leak = matrix
+    starts, columns, offsets, weights, leak = matrix
     own = load(x, k * ROWS)
     total = own * load(leak, k * ROWS) if leak.size else zeros(own)
-    p, stop = starts[k] * ROWS, starts[k + 1] * ROWS
+    p, stop = starts[np.uint64(k)] * ROWS, starts[np.uint64(k + 1)] * ROWS
+    q, stride = (offsets[np.uint64(k)] >> 1) * ROWS, (offsets[np.uint64(k)] & 1) * ROWS
     while p < stop:
-        total += (own - gather(x, columns, p)) * load(weights, p)
-        p += ROWS
+        prefetch(columns, p + _AHEAD)
+        total += (own - gather(x, columns, p)) * load(weights, q)
+        p, q = p + ROWS, q + stride
     return total
 
 

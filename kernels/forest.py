@@ -19,22 +19,52 @@ def _class_of(weight: float, top: int) -> int:
     return 1 + min(max(exponent, 0), CLASSES - 1)
 
 
+@helper
+def _look_ahead(indptr: Array, indices: Array, values: Array, order: Array, scanned: int, size: int) -> None:
+    if scanned + 24 < size:
+        prefetch(indptr, order[scanned + 24])
+        start = indptr[order[scanned + 12]]
+        prefetch(indices, start)
+        prefetch(indices, start + 8)
+        prefetch(values, start)
+        prefetch(values, start + 8)
+
+
 @flat_kernel
-def grow(
-    indptr: Array,
-    indices: Array,
-    values: Array,
-    leak: Array,
-    heaviest: float,
-    best: Array,
-    offers: Array,
-    offered: Array,
-    ends: Array,
-    order: Array,
-    above: Array,
-    weight: Array,
-    starts: Array,
-) -> int:
+def flood(graph: tuple[Array, ...], seen: Array, forest: tuple[Array, ...]) -> int:
+    """A breadth-first forest, laid out as `grow` says, for weights that are alike. `seen` starts as zero.
+
+    Each neighbour is written at the end, and kept only if it is new: so the arrays have one spare place.
+    """
+    indptr, indices, values, leak = graph
+    order, above, weight, starts = forest
+    n = seen.size
+    size = scanned = unseen = groups = starts[0] = 0
+    for i in range(leak.size):
+        order[size], above[size], weight[size], seen[i] = i, n, leak[i], leak[i] > 0
+        size += leak[i] > 0
+    while True:
+        while scanned < size < n:
+            _look_ahead(indptr, indices, values, order, scanned, size)
+            i, end = order[scanned], np.uint64(size)
+            for p in range(indptr[i], indptr[i + 1]):
+                j = indices[p]
+                order[end], above[end], weight[end] = j, scanned, -values[p]
+                end += np.uint64(seen[j] ^ 1)
+                seen[j] = 1
+            scanned, size = scanned + 1, np.int64(end)
+        groups += 1
+        starts[groups] = size
+        if size == n:
+            return groups
+        while seen[unseen]:
+            unseen += 1
+        seen[unseen], order[size], above[size], weight[size] = 1, unseen, n, np.inf
+        size += 1
+
+
+@flat_kernel
+def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], forest: tuple[Array, ...]) -> int:
     """Prim's algorithm over weight classes, breadth-first within a class. Returns the number of groups.
 
     Position k of the forest holds node `order[k]`, joined to the earlier position `above[k]` by `weight[k]`.
@@ -44,7 +74,10 @@ def grow(
     `best` is the class of each node's best offer so far. An offer is a row (node, from, next offer) of `offers` with
     its weight in `offered`, queued between `ends[c, 0]` and `ends[c, 1]`. The top class needs no queue.
     """
-    n = order.size
+    indptr, indices, values, leak = graph
+    best, offers, offered, ends = queues
+    order, above, weight, starts = forest
+    n = best.size
     top = np.float64(heaviest).view(np.int64)
     for i in range(n):
         best[i] = _UNSEEN
@@ -70,7 +103,8 @@ def grow(
                     offers[ends[c, 1], 2] = made
                 ends[c, 1], lowest = made, min(lowest, c)
                 made += 1
-                prefetch(indptr, j)
+                prefetch(indices, indptr[j])
+                prefetch(values, indptr[j])
         while scanned == size and lowest <= CLASSES:
             offer = ends[lowest, 0]
             if offer == NONE:
@@ -89,9 +123,6 @@ def grow(
                 unseen += 1
             best[unseen], order[size], above[size], weight[size] = _IN_TREE, unseen, n, np.inf
             size += 1
-        if scanned + 16 < size:
-            prefetch(indptr, order[scanned + 16])
-            prefetch(indices, indptr[order[scanned + 8]])
-            prefetch(values, indptr[order[scanned + 8]])
+        _look_ahead(indptr, indices, values, order, scanned, size)
         source, start, stop = scanned, np.int64(indptr[order[scanned]]), np.int64(indptr[order[scanned] + 1])
         scanned += 1

@@ -166,6 +166,23 @@ def fold(typing: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def row_of(typing: Any, tile: Any, index: Any) -> Any:
+    result = Tile(tile.dtype, 1, tile.columns)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = builder.bitcast(cgutils.alloca_once_value(builder, args[0]), _llvm(result).as_pointer())
+        return builder.load(builder.gep(rows, [args[1]]))
+
+    return result(tile, types.int64), emit
+
+
+@intrinsic
+def number(typing: Any, tile: Any) -> Any:
+    """The first entry."""
+    return tile.dtype(tile), lambda context, builder, signature, args: builder.extract_element(args[0], _LANE(0))
+
+
+@intrinsic
 def tally(typing: Any, tile: Any) -> Any:
     """A float64 tile with the same column sums and few lanes: what to add to a running sum."""
     rows = tile.rows if tile.columns == 1 else 1
@@ -215,10 +232,11 @@ def where_positive(typing: Any, test: Any, tile: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for an element of a flat array to be brought into cache. Any index is harmless."""
+    """Ask for a row of a vector or block to be brought into cache. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        index = builder.mul(args[1], _INDEX(1 if array.ndim == 1 else COLUMNS))
+        element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [index])
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
         declared = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(declared, [builder.bitcast(element, cgutils.voidptr_t), _LANE(0), _LANE(3), _LANE(1)])

@@ -5,52 +5,78 @@ from __future__ import annotations
 import numpy as np
 
 from lapsolver.kernels.hashing import mix
-from lapsolver.kernels.jit import Array, flat_kernel
+from lapsolver.kernels.jit import Array, flat_kernel, helper
+from lapsolver.kernels.lanes import ROWS, fold, load, magnitude, number, zeros
 from lapsolver.kernels.team import part_of, share, spread
 
 FLAWS, ASYMMETRY, UNBALANCED, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(7)
+BATCH = 2048
+"""Entries are checked in batches of about so many, by loops that ignore the rows' ends and so are vectorised."""
 _MAGNITUDE = np.uint64(2**63 - 1)
-_ZERO, _ONE, _SIGN = np.uint64(0), np.uint64(1), np.uint64(63)
+_ZERO, _HALF = np.uint64(0), np.uint64(32)
+
+
+@helper
+def _check_entries(rows: Array, columns: Array, bits: Array, n: int, found: Array) -> None:
+    asymmetry, positive, lightest, heaviest = found[ASYMMETRY], found[POSITIVE], found[LIGHTEST], found[HEAVIEST]
+    flaws, undiagonal = 0, np.int64(columns.size > 0)
+    for p in range(columns.size - 1):
+        flaws += (rows[p] == rows[p + 1]) & (columns[p] >= columns[p + 1])
+        undiagonal += rows[p] != rows[p + 1]
+    for p in range(columns.size):
+        i, j = np.uint64(rows[p]), np.uint64(columns[p])
+        code = mix(bits[p], (min(i, j) << _HALF) | max(i, j))
+        asymmetry += (code if j > i else _ZERO) - (code if j < i else _ZERO)
+        lightest, heaviest = min(lightest, bits[p] & _MAGNITUDE), max(heaviest, bits[p])
+        positive += np.uint64((j != i) & (np.int64(bits[p]) >= 0))
+        flaws += columns[p] >= n
+        undiagonal -= (j == i) & (np.int64(bits[p]) > 0)
+    found[ASYMMETRY], found[POSITIVE], found[LIGHTEST], found[HEAVIEST] = asymmetry, positive, lightest, heaviest
+    found[FLAWS] += np.uint64(flaws + abs(undiagonal))
 
 
 @flat_kernel
-def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, findings: Array) -> None:
+def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, owners: Array, findings: Array) -> None:
     """Read a matrix once, indexing with nothing unchecked, and fill one row of `findings` for each part.
 
     `bits` is `values` seen as integers. FLAWS is zero if every row is in range, sorted, finite and has a positive
     diagonal. ASYMMETRY adds a hash of each entry above the diagonal and subtracts one of each below: the parts' sum
     is zero for a symmetric matrix, and otherwise with probability 2^-64. UNBALANCED counts rows whose sum is not
-    plainly zero. LIGHTEST and HEAVIEST are the bits of the extreme off-diagonal magnitudes.
+    plainly zero.
+    LIGHTEST has the bits of the least magnitude, and HEAVIEST those of the most negative entry, if any.
+    `findings` starts as zero. `owners` is scratch, n + 2 BATCH for each part.
     """
     if spread(team):
         return
-    n = indptr.size - 1
+    n, found, owner = indptr.size - 1, findings[part_of(team)], owners[part_of(team)]
     first, last = share(team, n)
+    base, found[LIGHTEST] = np.int64(indptr[first]), _MAGNITUDE
     flaws = unbalanced = 0
-    asymmetry, heaviest, lightest, negative = _ZERO, _ZERO, _MAGNITUDE, _ONE
     for i in range(first, last):
         start, stop = np.int64(indptr[i]), np.int64(indptr[i + 1])
-        if start > stop or stop > indices.size:
+        if start > stop or stop > indices.size or stop - start > n:
             flaws += 1
             break
-        total, diagonal, previous = 0.0, 0.0, -1
-        for p in range(start, stop):
-            j = np.int64(indices[p])
-            flaws += j <= previous
-            previous = j
-            total += values[p]
-            diagonal = values[p] if j == i else diagonal
-            code = mix(bits[p], (min(i, j) << 32) | max(i, j))
-            asymmetry += (code if j > i else _ZERO) - (code if j < i else _ZERO)
-            size = bits[p] & _MAGNITUDE
-            heaviest = max(heaviest, _ZERO if j == i else size)
-            lightest = min(lightest, _MAGNITUDE if j == i else size)
-            negative &= _ONE if j == i else bits[p] >> _SIGN
-        flaws += (previous >= n) | ((stop > start) & (not 0 < diagonal < np.inf)) | (not abs(total) < np.inf)
-        unbalanced += abs(total) > 2.0**-52 * (4 + min(stop - start, 24) // 2) * diagonal
-    found = findings[part_of(team)]
-    found[FLAWS], found[ASYMMETRY], found[UNBALANCED] = flaws, asymmetry, unbalanced
-    found[POSITIVE], found[LIGHTEST], found[HEAVIEST] = _ONE - negative, lightest, heaviest
+        p, total, size = start, 0.0, 0.0
+        if stop - start >= 2 * ROWS:
+            totals = sizes = zeros(load(values, 0))
+            while p + ROWS <= stop:
+                totals, sizes, p = totals + load(values, p), sizes + magnitude(load(values, p)), p + ROWS
+            total, size = number(fold(totals)), number(fold(sizes))
+        while p < stop:
+            total, size, p = total + values[p], size + abs(values[p]), p + 1
+        p = start
+        while p < stop:
+            for k in range(ROWS):
+                owner[np.uint64(p - base + k)] = i
+            p += ROWS
+        flaws += not size < np.inf
+        unbalanced += abs(total) > 2.0**-53 * (4 + min(stop - start, 24) // 2) * size
+        if stop - base >= BATCH or i + 1 == last:
+            _check_entries(owner, indices[base:stop], bits[base:stop], n, found)
+            base = stop
+    found[FLAWS] += np.uint64(flaws)
+    found[UNBALANCED] = unbalanced
 
 
 @flat_kernel

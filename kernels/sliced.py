@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from lapsolver.kernels.jit import Array, flat_kernel, helper
-from lapsolver.kernels.lanes import ROWS
+from lapsolver.kernels.lanes import ROWS, prefetch
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
+DAMPING = 0.8
+"""Of a Jacobi sweep. Any value below 1 converges on every graph; iteration counts are flat from 0.7 to 0.9."""
 KEYS = 256
 _EXACT = 64
+_ROWS = np.uint64(ROWS)
 
 
 @helper
@@ -72,48 +75,60 @@ def fill_pattern(
             p, q = p + 1, q + ROWS
 
 
+@helper
+def _row(graph: tuple[Array, ...], diagonal: bool, order: Array, s: int) -> tuple[int, np.uint64, np.uint64]:
+    """The node in slot s, where its row starts, and its number of edges. Rows to come are fetched meanwhile."""
+    indptr, indices, values, _ = graph
+    if s >= order.size:
+        return np.uint32(0), np.uint64(0), np.uint64(0)
+    i, ahead = order[s], indptr[order[min(s + 2 * ROWS, order.size - 1)]]
+    prefetch(indices, ahead)
+    prefetch(values, ahead)
+    prefetch(values, ahead + ROWS)
+    return i, np.uint64(indptr[i]), np.uint64(max(np.int64(indptr[i + 1] - indptr[i]) - diagonal, 0))
+
+
 @flat_kernel
 def fill_graph(
-    team: int,
-    indptr: Array,
-    indices: Array,
-    values: Array,
-    leak: Array,
-    diagonal: bool,
-    order: Array,
-    slot: Array,
-    damping: float,
-    starts: Array,
-    columns: Array,
-    weights: Array,
-    sliced_leak: Array,
-    step: Array,
+    team: int, graph: tuple[Array, ...], diagonal: bool, order: Array, slot: Array, matrix: tuple[Array, ...], step: Array
 ) -> None:
-    """Slice a graph's edge weights, and set `step` to damping / degree. Padding is a loop of weight zero.
+    """Slice a graph, and set `step` to DAMPING / degree. Padding is a loop, whose weight has no effect.
 
+    Slice k's weights start at column `offsets[k] // 2`. If `offsets[k]` is even, each row has one weight on all its edges,
+    and only that column is kept: an unweighted graph costs half the memory traffic.
     With `diagonal`, rows are sorted and each non-empty one has a diagonal entry to pass over.
     """
     if spread(team):
         return
+    _, indices, values, leak = graph
+    starts, columns, offsets, weights, sliced_leak = matrix
     first, last = share_rows(team, starts)
-    for s in range(first * ROWS, last * ROWS):
-        q = np.uint64(starts[s // ROWS]) * np.uint64(ROWS) + np.uint64(s % ROWS)
-        stop = np.uint64(starts[s // ROWS + 1]) * np.uint64(ROWS)
-        degree = 0.0
-        if s < order.size:
-            i = order[s]
-            degree = leak[i] if leak.size else 0.0
-            if leak.size:
-                sliced_leak[s] = degree
-            for entry in range(np.int64(indptr[i]), np.int64(indptr[i + 1]) - diagonal):
-                p = np.uint64(entry) + np.uint64(diagonal & (indices[entry] >= i))
-                columns[q], weights[q] = slot[indices[p]], -values[p]
-                degree -= values[p]
-                q += np.uint64(ROWS)
-        step[s] = damping / degree if degree > 0 else 0.0
-        while q < stop:
-            columns[q], weights[q] = s, 0.0
-            q += np.uint64(ROWS)
+    offset = np.int64(starts[first])
+    for k in range(first, last):
+        width, mixed = np.int64(starts[k + 1] - starts[k]), False
+        for s in range(k * ROWS, k * ROWS + ROWS):
+            i, start, count = _row(graph, diagonal, order, s)
+            q, lead = np.uint64(np.int64(starts[k]) * ROWS + s % ROWS), 0.0
+            for entry in range(start, start + count):
+                p = entry + np.uint64(diagonal & (indices[entry] >= i))
+                lead = values[p] if entry == start else lead
+                columns[q], mixed, q = slot[indices[p]], mixed | (values[p] != lead), q + _ROWS
+            while q < np.uint64(starts[k + 1]) * _ROWS:
+                columns[q], q = s, q + _ROWS
+        for s in range(k * ROWS, k * ROWS + ROWS):
+            i, start, count = _row(graph, diagonal, order, s)
+            q, degree = np.uint64(offset * ROWS + s % ROWS), 0.0
+            for entry in range(start, start + (count if mixed else min(count, np.uint64(1)))):
+                weight = -values[entry + np.uint64(diagonal & (indices[entry] >= i))]
+                weights[q], degree, q = weight, degree + weight, q + _ROWS
+            while q < np.uint64(offset + (width if mixed else min(width, 1))) * _ROWS:
+                weights[q], q = 0.0, q + _ROWS
+            degree *= 1.0 if mixed else count
+            if leak.size and s < order.size:
+                sliced_leak[s], degree = leak[i], degree + leak[i]
+            step[s] = DAMPING / degree if degree > 0 else 0.0
+        offsets[k] = 2 * offset + mixed
+        offset += width if mixed else min(width, 1)
 
 
 @flat_kernel

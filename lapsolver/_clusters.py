@@ -10,9 +10,9 @@ from lapsolver._graph import INDEX, Graph
 from lapsolver._threads import Team
 from lapsolver.kernels import clusters
 
-STRENGTH = 0.4
+STRENGTH = 0.5
 """An edge is strong if it has this share of the heaviest weight at both of its ends."""
-FREE_SHARE = 0.6
+FREE_SHARE = 0.85
 """A node becomes a root if this share of its strong neighbours is still free."""
 
 

@@ -52,7 +52,7 @@ class Engine:
         self._forest: Callable[[], Forest] = self._grown
         if previous and link.silent and self._inherit(previous, team):
             return
-        self._forest = team.aside(lambda: Forest.grow(system.graph, system.heaviest))
+        self._forest = team.aside(lambda: Forest.grow(system.graph, system.heaviest, system.lightest * link.silent))
         self.first = self.attempt(self.stages[0], team)
         self.forest, self._forest = self._forest(), self._grown
         with link.scope("setup"):

@@ -11,6 +11,8 @@ import numpy as np
 from lapsolver._graph import INDEX, NO_INDICES, Graph
 from lapsolver.kernels import forest
 
+_ALIKE = 128  # up to this ratio of weights, short paths matter more to the certificate than heavy edges
+
 
 @dataclass(frozen=True)
 class Forest:
@@ -22,13 +24,17 @@ class Forest:
     starts: np.ndarray
 
     @classmethod
-    def grow(cls, graph: Graph, heaviest: float) -> Forest:
-        n, most_offers = graph.n, graph.entries // 2 + graph.leak.size
-        order, above, weight, starts = np.empty(n, INDEX), np.empty(n, INDEX), np.empty(n), np.empty(n + 2, INDEX)
-        queues = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)
-        best = np.empty(n, np.uint8)
-        groups = forest.grow(*graph.arrays, graph.leak, heaviest, best, *queues, order, above, weight, starts)
-        return cls(order, above, weight, starts[: groups + 1].copy())
+    def grow(cls, graph: Graph, heaviest: float, lightest: float = 0.0) -> Forest:
+        """`lightest`, if given, is a lower bound on every weight, and no entry off the diagonal is zero."""
+        n, source = graph.n, (*graph.arrays, graph.leak)
+        order, above, weight, starts = arrays = *np.empty((2, n + 1), INDEX), np.empty(n + 1), np.empty(n + 2, INDEX)
+        if heaviest <= _ALIKE * lightest:
+            groups = forest.flood(source, np.zeros(n, np.uint8), arrays)
+        else:
+            most_offers = graph.entries // 2 + graph.leak.size
+            offers = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)
+            groups = forest.grow(source, heaviest, (np.empty(n, np.uint8), *offers), arrays)
+        return cls(order[:n], above[:n], weight[:n], starts[: groups + 1].copy())
 
     def scaled(self, factor: float) -> Forest:
         """The forest for a graph in which every weight has grown by at least `factor`, as computed."""

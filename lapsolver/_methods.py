@@ -16,7 +16,7 @@ from lapsolver._system import System
 
 METHODS = ("auto", "jacobi", "multigrid", "cholesky", "minor")
 
-_SHRINK = 0.45  # a level is visited twice once it costs this share of the last that was
+_SHRINK = 0.3  # a level is visited twice once it costs this share of the last that was
 _PEELED = 0.8  # a peeling that leaves more of the nodes was not worth it
 
 

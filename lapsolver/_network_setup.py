@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lapsolver._clusters import FREE_SHARE, STRENGTH, Clusters
+from lapsolver._clusters import Clusters
 from lapsolver._contraction import Contraction
 from lapsolver._factor import NO_FACTOR, Eliminator, Factor
 from lapsolver._forest import Forest
@@ -21,6 +21,7 @@ from lapsolver.kernels import clusters, synchronous
 from lapsolver.kernels.clusters import FREE
 from lapsolver.kernels.elimination import EXACT
 
+_STRENGTH, _FREE_SHARE = 0.4, 0.6  # as in `_clusters`, but laxer, since roots in random order pack less tightly
 _ELECTIONS = 4  # of roots, for one partition
 _LUBY_STEPS = 3  # for one independent set
 
@@ -68,7 +69,7 @@ class NetworkSetup(Setup):
         clusters.weigh(team, graph.indptr, graph.values, graph.leak, heaviest, roots)
 
         def hear(spoken: np.ndarray) -> np.ndarray:
-            return self._hear(graph, heaviest, STRENGTH, spoken)
+            return self._hear(graph, heaviest, _STRENGTH, spoken)
 
         with host.scope("clusters"):
             host.exchange()  # the heaviest weights
@@ -76,12 +77,12 @@ class NetworkSetup(Setup):
             for _ in range(_ELECTIONS):
                 free = roots == FREE
                 available = hear(free * 1.0)[0]
-                priority = (self._random.random(n) + 1) * (free & (available >= np.maximum(FREE_SHARE * strong, 1)))
+                priority = (self._random.random(n) + 1) * (free & (available >= np.maximum(_FREE_SHARE * strong, 1)))
                 near = np.maximum(priority, hear(priority)[1]) * free
                 elected = (priority > 0) & (priority >= np.maximum(near, hear(near)[1]))
                 claim = np.where(elected, np.arange(1, n + 1), hear(elected * np.arange(1.0, n + 1))[1] * free)
                 roots[claim > 0] = claim[claim > 0] - 1
-            clusters.join(team, *graph.arrays, heaviest, STRENGTH, roots, label)
+            clusters.join(team, *graph.arrays, heaviest, _STRENGTH, roots, label)
             host.exchange()
             for turn in range(2):  # first join a leader that has a cluster; then heads found one, for tails to join
                 if turn:

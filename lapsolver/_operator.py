@@ -8,11 +8,8 @@ import numpy as np
 
 from lapsolver._graph import INDEX, Graph, Link
 from lapsolver._threads import Team
-from lapsolver.kernels import sliced, structure
+from lapsolver.kernels import cycle, sliced, structure
 from lapsolver.kernels.lanes import ROWS
-
-DAMPING = 0.8
-"""Of a Jacobi sweep. Any value below 1 converges on every graph; iteration counts are flat from 0.7 to 0.9."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +50,9 @@ class Layout:
 @dataclass(frozen=True)
 class Operator:
     layout: Layout
-    matrix: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    matrix: cycle.Matrix
     step: np.ndarray
-    """DAMPING over each node's degree."""
+    """A Jacobi sweep's damping over each node's degree."""
     link: Link
     tail: int = 0
     """The room for ghosts after a vector's slots, in whole slices."""
@@ -78,11 +75,12 @@ class Operator:
         entries = int(starts[-1]) * ROWS
         leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
         weights: np.ndarray = np.empty(entries, dtype)
-        matrix = starts, np.empty(entries, INDEX), weights, leak
+        weights: np.ndarray = np.empty(entries, dtype)  # in part never touched
+        matrix = starts, np.empty(entries, INDEX), np.empty(starts.size - 1, INDEX), weights, leak
         step: np.ndarray = np.empty(layout.size, dtype)
         slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
-        source = *graph.arrays, graph.leak, graph.diagonal
-        sliced.fill_graph(team.handle(entries), *source, layout.order, slot, DAMPING, *matrix, step)
+        source = *graph.arrays, graph.leak
+        sliced.fill_graph(team.handle(entries), source, graph.diagonal, layout.order, slot, matrix, step)
         return cls(layout, matrix, step, graph.link, ghosts + -ghosts % ROWS)
 
     @property

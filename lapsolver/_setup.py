@@ -25,7 +25,7 @@ from lapsolver.kernels import structure
 if TYPE_CHECKING:
     from lapsolver._paper._parameters import Parameters
 
-SINGLE_RANGE = 1e9
+SINGLE_RANGE = 1e7
 """The widest ratio of weights for which the loop starts in float32."""
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
@@ -60,6 +60,7 @@ class Setup:
     def stages(method: str, system: System) -> list[Stage]:
         """What a solve tries, in order."""
         single = system.heaviest <= SINGLE_RANGE * system.lightest and system.deficient_leak is None
+        single = single and system.graph.n > _CACHED
         fast = np.float32 if single else np.float64
         sampled = [Stage("cholesky", patience=12), Stage("cholesky", copies=4)]
         if method == "auto":
@@ -108,4 +109,4 @@ class Setup:
         return 1.0
 
     def revisit(self, level: Contraction) -> Level:
-        return TwoFixedSteps(level) if self.stage.linear else TwoGradientSteps(level)
+        return TwoFixedSteps(level)

@@ -132,17 +132,19 @@ def _view(L: Any, borrow: bool) -> Graph | None:
 
 
 def scanned(graph: Graph, team: Team) -> Findings:
-    findings = np.empty((team.parts(graph.entries), scan.FINDINGS), np.uint64)
-    scan.scan(team.handle(graph.entries), *graph.arrays, graph.values.view(np.uint64), findings)
+    parts = team.parts(graph.entries)
+    findings, owners = np.zeros((parts, scan.FINDINGS), np.uint64), np.empty((parts, graph.n + 2 * scan.BATCH), INDEX)
+    scan.scan(team.handle(graph.entries), *graph.arrays, graph.values.view(np.uint64), owners, findings)
     counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()
+    positive, heaviest = any(counts[scan.POSITIVE]), max(0.0, -min(sizes[scan.HEAVIEST]))
     lightest = min((size for size in sizes[scan.LIGHTEST] if not math.isnan(size)), default=math.inf)
     return Findings(
         clean=not any(counts[scan.FLAWS]) and lightest > 0,
         symmetric=sum(counts[scan.ASYMMETRY]) % 2**64 == 0,
         balanced=not any(counts[scan.UNBALANCED]),
-        positive=any(counts[scan.POSITIVE]),
+        positive=positive,
         lightest=lightest,
-        heaviest=max(sizes[scan.HEAVIEST]),
+        heaviest=max(heaviest, graph.values.max()) if positive else heaviest,
     )
 
 
