@@ -17,7 +17,7 @@ from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 Matrix = tuple[Array, Array, Array, Array, Array]
 
-_AHEAD = 512
+_AHEAD = 512  # entries
 
 # Rows of a part's inner products, spaced so that parts share no cache line.
 ZW, ZR, ZQ, PRODUCTS = 0, 1, 2, 16
@@ -35,6 +35,7 @@ def _product(matrix: Matrix, x: Array, k: int) -> Any:
     q, stride = (offsets[np.uint64(k)] >> 1) * ROWS, (offsets[np.uint64(k)] & 1) * ROWS
     while p < stop:
         prefetch(columns, p + _AHEAD)
+        prefetch(weights, q + _AHEAD)
         total += (own - gather(x, columns, p)) * load(weights, q)
         p, q = p + ROWS, q + stride
     return total

@@ -46,13 +46,17 @@ class Engine:
         self.system, self.seed = system, seed
         link = system.graph.link
         self._setup = Setup if link.silent else NetworkSetup
-        self.stages = [replace(stage, parameters=self._parameters) for stage in self._setup.stages(self.method, system)]
+        with link.scope("setup"):
+            self.stages = self._setup.stages(self.method, system)
+        if self._parameters:
+            self.stages = [replace(stage, parameters=self._parameters) for stage in self.stages]
         self._built: dict[Stage, Attempt] = {}
         self._lock = threading.Lock()
         self._forest: Callable[[], Forest] = self._grown
         if previous and link.silent and self._inherit(previous, team):
             return
-        self._forest = team.aside(lambda: Forest.grow(system.graph, system.heaviest, system.lightest * link.silent))
+        lightest = system.lightest if link.silent else 0.0  # a network is charged for the forest of heaviest edges
+        self._forest = team.aside(lambda: Forest.grow(system.graph, system.heaviest, lightest))
         self.first = self.attempt(self.stages[0], team)
         self.forest, self._forest = self._forest(), self._grown
         with link.scope("setup"):
@@ -104,11 +108,13 @@ class Engine:
                 yield self.attempt(stage, team)
 
     def linear_chain(self, team: Team) -> Chain:
-        """A float64 chain whose pass is a fixed symmetric operator."""
+        """A float64 chain, whose pass is then a fixed symmetric operator to rounding."""
         method = self.first.method
+        if self.first.chain.dtype == np.float64 and method != "jacobi":
+            return self.first.chain
         if self.method == "auto" and method == "jacobi" and self.system.heaviest > 10 * self.system.lightest:
             method = "multigrid"  # nothing will escalate if the guess was wrong
-        return self.attempt(Stage(method, linear=True, parameters=self._parameters), team).chain
+        return self.attempt(Stage(method, parameters=self._parameters), team).chain
 
     def run(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> tuple[Solution, np.ndarray]:
         """Solve for the columns of b. Also returns the share of each column's norm that no x can meet."""

@@ -53,8 +53,8 @@ class ConjugateGradients(Loop):
             link.total(partial)
             cycle.advance(team, fresh, floor, sums, state, vectors, precondition.step)
 
-        self.step = step
-        self._next = lambda: work.fused(link, lambda: step(False))
+        self._step = step
+        self._next = work.fused(link, lambda: step(False))
         self._gain = state.reshape(cycle.STATE, -1)[cycle.GAIN]
 
     def run(
@@ -62,21 +62,22 @@ class ConjugateGradients(Loop):
     ) -> tuple[int, bool]:
         gains = np.empty((64, reduction.size))
         allowed = patience * max(-math.log10(reduction.min()), 1)
-        self.step(True)
-        gains[0], steps, due, following = self._gain, 1, 1, self._next()
+        self._step(True)
+        gains[0], steps, due = self._gain, 1, 1
         while steps < most:
             if steps >= due:
                 due += steps // 64 + 1
                 remaining = cycle.forecast(gains, steps, reduction)
                 if not remaining:
                     break
-                if steps >= _TRIAL_STEPS and steps + min(remaining, steps * patience / 2) > allowed:
+                hopeless = steps + min(remaining, steps * patience / 2) > allowed and remaining > 3 * patience
+                if steps >= _TRIAL_STEPS and hopeless:
                     return steps, True
                 if report:
                     report(steps, math.sqrt(gains[steps - 1].sum() / gains[:steps].sum()))
             if steps == len(gains):
                 gains = np.concatenate([gains, gains])
-            following()
+            self._next()
             gains[steps] = self._gain
             steps += 1
         return steps, False

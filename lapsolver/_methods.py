@@ -62,6 +62,8 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         method = "multigrid" if method == "auto" else method
         given = setup.operator(replace(graph, leak=system.deficient_leak))
         return method, Chain(exact, Elimination(graph.n, NO_FACTOR, RECIPES[method](graph, setup), given))
+    if method == "auto" and (factor := setup.outright(graph)):
+        return "cholesky", Chain(factor, None)
     if method == "auto" and graph.n > setup.direct and not setup.is_thin(graph) and setup.expands(graph):
         method = "jacobi"
     if method != "jacobi":

@@ -26,6 +26,12 @@ _ELECTIONS = 4  # of roots, for one partition
 _LUBY_STEPS = 3  # for one independent set
 
 
+def _thin(graph: Graph, every: int) -> bool:
+    """Whether one node in `every` is a leaf or on a path."""
+    link_of(graph).host.total()
+    return every * np.count_nonzero(graph.degrees() < EXACT) >= graph.n
+
+
 class NetworkSetup(Setup):
     """Every visit to the last graph crosses the network, so multigrid is a V-cycle and ends early."""
 
@@ -40,13 +46,13 @@ class NetworkSetup(Setup):
         """A word is a float64. `auto` runs Jacobi, which needs no setup, for as long as it promises fewer rounds."""
         sampled = [Stage("cholesky", patience=25), Stage("cholesky", copies=2)]
         if method == "auto":
-            first = [Stage("jacobi", patience=40)] if system.graph.n > Setup.direct else []
+            hopeless = system.graph.n <= Setup.direct or _thin(system.graph, 2)
+            first = [] if hopeless else [Stage("jacobi", patience=40)]
             return [*first, Stage("multigrid", patience=40), *sampled]
         return sampled if method == "cholesky" else [Stage(method)]
 
     def is_thin(self, graph: Graph) -> bool:
-        link_of(graph).host.total()
-        return 4 * np.count_nonzero(graph.degrees() < EXACT) >= graph.n
+        return _thin(graph, 4)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
         return NO_FACTOR, graph
@@ -54,6 +60,9 @@ class NetworkSetup(Setup):
     def overcorrection(self, graph: Graph, coarse: Graph) -> float:
         """The larger the clusters, the further a correction falls short."""
         return min(max(graph.n / coarse.n / 3, 1.0), 1.8)
+
+    def outright(self, graph: Graph) -> Factor | None:
+        return None
 
     def revisit(self, level: Contraction) -> Level:
         return level

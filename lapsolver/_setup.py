@@ -17,7 +17,7 @@ from lapsolver._forest import Forest
 from lapsolver._graph import INDEX, Graph
 from lapsolver._level import Level
 from lapsolver._operator import Operator
-from lapsolver._revisits import TwoFixedSteps, TwoGradientSteps
+from lapsolver._revisit import Revisit
 from lapsolver._system import System
 from lapsolver._threads import Team
 from lapsolver.kernels import structure
@@ -25,8 +25,8 @@ from lapsolver.kernels import structure
 if TYPE_CHECKING:
     from lapsolver._paper._parameters import Parameters
 
-SINGLE_RANGE = 1e7
-"""The widest ratio of weights for which the loop starts in float32."""
+_SINGLE_RANGE = 1e7
+_OUTRIGHT, _OUTRIGHT_UPDATES = 1000, 300_000  # nodes, and arithmetic
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
 
@@ -39,10 +39,14 @@ class Stage:
     patience: float = math.inf
     copies: int = 1
     """Into how many each edge is split before sampling."""
-    linear: bool = False
-    """Whether the levels must make a fixed symmetric operator."""
     parameters: Parameters | None = None
     """The constants of the method "minor", if not its defaults."""
+
+
+def precision_for(system: System, n: int) -> type:
+    """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
+    narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.deficient_leak is None
+    return np.float32 if narrow and n > _CACHED else np.float64
 
 
 class Setup:
@@ -59,15 +63,13 @@ class Setup:
     @staticmethod
     def stages(method: str, system: System) -> list[Stage]:
         """What a solve tries, in order."""
-        single = system.heaviest <= SINGLE_RANGE * system.lightest and system.deficient_leak is None
-        single = single and system.graph.n > _CACHED
-        fast = np.float32 if single else np.float64
+        fast = precision_for(system, system.graph.n)
         sampled = [Stage("cholesky", patience=12), Stage("cholesky", copies=4)]
         if method == "auto":
             return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *sampled]
         if method == "cholesky":
             return sampled
-        return [Stage(method, fast, 20), Stage(method)] if single and method != "minor" else [Stage(method)]
+        return [Stage(method, fast, 20), Stage(method)] if fast is np.float32 and method != "minor" else [Stage(method)]
 
     def operator(self, graph: Graph) -> Operator:
         return Operator.build(graph, self.stage.dtype, self.team)
@@ -99,6 +101,11 @@ class Setup:
     def dense(self, graph: Graph) -> Factor:
         return _factor.factor_dense(graph)
 
+    def outright(self, graph: Graph) -> Factor | None:
+        """An exact factor, if the graph is so small and sparse that building levels would take longer."""
+        hopeful = graph.n <= _OUTRIGHT and graph.entries <= 8 * graph.n
+        return _factor.factor_within(graph, _OUTRIGHT_UPDATES) if hopeful else None
+
     def clusters(self, graph: Graph) -> Clusters:
         return find_clusters(graph, self.team)
 
@@ -109,4 +116,4 @@ class Setup:
         return 1.0
 
     def revisit(self, level: Contraction) -> Level:
-        return TwoFixedSteps(level)
+        return Revisit(level)

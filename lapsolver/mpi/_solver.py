@@ -16,7 +16,7 @@ from lapsolver._engine import Engine
 from lapsolver._errors import InputError
 from lapsolver._progress import ProgressBar
 from lapsolver._refinement import Goal
-from lapsolver._setup import Setup, Stage
+from lapsolver._setup import Setup, Stage, precision_for
 from lapsolver._solution import PER_COLUMN, Solution
 from lapsolver._solver import Progress, _goal, require_converged, warn_removed
 from lapsolver._system import System, entries_of
@@ -40,10 +40,9 @@ class RankEngine(Engine):
     def __init__(self, system: System, method: str, seed: int, team: Team) -> None:
         self.system, self.method, self.seed = system, method, seed
         self.graph = system.graph
-        fast = Setup.stages("jacobi", system)[0].dtype
-        # Fixed steps need no global sums. The last resort finds its own step lengths, in float64.
+        fast = precision_for(system, self.graph.blocks.total)
         names = ["auto", "multigrid"] if method == "auto" else [method]
-        self.stages = [*(Stage(name, fast, 10, linear=True) for name in names), Stage(names[-1])]
+        self.stages = [*(Stage(name, fast, 10) for name in names), Stage(names[-1])]
         self._built, self._lock = {}, threading.Lock()
         self.forest = RankForest(self.graph, system.heaviest)
         self.first = self.attempt(self.stages[0], team)
@@ -54,7 +53,7 @@ class RankEngine(Engine):
     def attempts(self, team: Team) -> Any:
         yield self.first
         for stage in self.stages[1:]:
-            if stage.method != self.first.method or not stage.linear:
+            if stage.method != self.first.method or stage is self.stages[-1]:
                 yield self.attempt(stage, team)
 
 
