@@ -124,6 +124,7 @@ def route(order: Array, above: Array, weight: Array, starts: Array, r: Array, fl
         energy = moved = carried = zeros(total)
         resistance = 0.0
         for k in range(starts[g + 1] - 1, starts[g] - 1, -1):
+            prefetch(r, order[max(k - 24, 0)])
             demand = row(r, order[k])
             carried = row(flow, k) + demand
             store(flow, k, zeros(total))

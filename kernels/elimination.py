@@ -14,7 +14,7 @@ import numpy as np
 
 from lapsolver.kernels.hashing import uniform
 from lapsolver.kernels.jit import Array, flat_kernel, helper
-from lapsolver.kernels.lanes import row, store
+from lapsolver.kernels.lanes import prefetch, row, store
 from lapsolver.kernels.team import spread
 
 NONE = 2**32 - 1
@@ -186,6 +186,14 @@ def list_remaining(lists: Lists, kept: Array, number: Array, indptr: Array, indi
             indptr[a + 1], indptr[b + 1] = p + 1, q + 1
 
 
+@helper
+def _look_ahead(factor: Factor, k: int, v: Array) -> None:
+    nodes, starts, neighbours, _, _ = factor
+    prefetch(v, nodes[k])
+    if starts[k] < neighbours.size:
+        prefetch(v, neighbours[starts[k]])
+
+
 @flat_kernel
 def substitute(team: int, factor: Factor, forward: bool, v: Array) -> None:
     """Pass each eliminated node's demand on to its neighbours, or in reverse recover its potential from theirs.
@@ -197,11 +205,13 @@ def substitute(team: int, factor: Factor, forward: bool, v: Array) -> None:
     nodes, starts, neighbours, multipliers, inverses = factor
     if forward:
         for k in range(nodes.size):
+            _look_ahead(factor, min(k + 16, nodes.size - 1), v)
             demand = row(v, nodes[k])
             for p in range(starts[k], starts[k + 1]):
                 store(v, neighbours[p], row(v, neighbours[p]) + demand * multipliers[p])
         return
     for k in range(nodes.size - 1, -1, -1):
+        _look_ahead(factor, max(k - 16, 0), v)
         potential = row(v, nodes[k]) * inverses[k]
         for p in range(starts[k], starts[k + 1]):
             potential += row(v, neighbours[p]) * multipliers[p]

@@ -80,18 +80,17 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
 
 
 @flat_kernel
-def compare(team: int, old: tuple[Array, Array], new: tuple[Array, Array], ratios: Array) -> None:
-    """Each part's least and greatest ratio of new to old values, or 0 and infinity if the indices differ."""
+def compare(team: int, old: Array, new: Array, ratios: Array) -> None:
+    """Each part's least and greatest ratio of new to old values."""
     if spread(team):
         return
-    first, last = share(team, old[0].size)
-    least, greatest, differences = np.float64(np.inf).view(np.int64), 0, 0
+    first, last = share(team, old.size)
+    least, greatest = np.float64(np.inf).view(np.int64), 0
     for p in range(first, last):
-        ratio = np.float64(new[1][p] / old[1][p]).view(np.int64)  # ordered like the floats, and vectorised
+        ratio = np.float64(new[p] / old[p]).view(np.int64)  # ordered like the floats, and vectorised
         least, greatest = min(least, ratio), max(greatest, ratio)
-        differences += old[0][p] != new[0][p]
-    ratios[part_of(team), 0] = 0.0 if differences else np.int64(least).view(np.float64)
-    ratios[part_of(team), 1] = np.inf if differences else np.int64(greatest).view(np.float64)
+    ratios[part_of(team), 0] = np.int64(least).view(np.float64)
+    ratios[part_of(team), 1] = np.int64(greatest).view(np.float64)
 
 
 @flat_kernel

@@ -97,6 +97,7 @@ def fill_graph(
     Slice k's weights start at column `offsets[k] // 2`. If `offsets[k]` is even, each row has one weight on all its edges,
     and only that column is kept: an unweighted graph costs half the memory traffic.
     With `diagonal`, rows are sorted and each non-empty one has a diagonal entry to pass over.
+    With no `slot`, the columns are already there, and every weight is kept.
     """
     if spread(team):
         return
@@ -105,8 +106,8 @@ def fill_graph(
     first, last = share_rows(team, starts)
     offset = np.int64(starts[first])
     for k in range(first, last):
-        width, mixed = np.int64(starts[k + 1] - starts[k]), False
-        for s in range(k * ROWS, k * ROWS + ROWS):
+        width, mixed = np.int64(starts[k + 1] - starts[k]), not slot.size
+        for s in range(k * ROWS, k * ROWS + (ROWS if slot.size else 0)):
             i, start, count = _row(graph, diagonal, order, s)
             q, lead = np.uint64(np.int64(starts[k]) * ROWS + s % ROWS), 0.0
             for entry in range(start, start + count):

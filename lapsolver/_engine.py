@@ -119,12 +119,15 @@ class Engine:
     def run(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> tuple[Solution, np.ndarray]:
         """Solve for the columns of b. Also returns the share of each column's norm that no x can meet."""
         n, k = b.shape
-        results = []
+        results, x = [], np.empty((n, k))
+        largest = np.maximum(b.max(axis=0, initial=0), -b.min(axis=0, initial=0))
         start = 0
         while start < k:
             stop = min(start + COLUMNS, k) if k - start >= _FEWEST_IN_A_BLOCK else start + 1
             with np.errstate(all="ignore"):
-                results.append(self._run_panel(b[:, start:stop], None if x0 is None else x0[:, start:stop], goal, team))
+                columns = slice(start, stop)
+                guess = None if x0 is None else x0[:, columns]
+                results.append(self._run_panel(b[:, columns], largest[columns], guess, x[:, columns], goal, team))
             start = stop
         if len(results) == 1:
             return results[0]
@@ -134,7 +137,7 @@ class Engine:
             return np.concatenate([np.empty(0, dtype), *(getattr(solution, name) for solution in solutions)])
 
         return Solution(
-            np.concatenate([np.empty((n, 0)), *(solution.x for solution in solutions)], axis=1),
+            x,
             joined("error_bound", float),
             self.system.deficient_leak is None,
             joined("residual", float),
@@ -153,11 +156,14 @@ class Engine:
             np.negative(panel[:n], out=panel[n:])
         return panel.reshape(len(panel), *tail)
 
-    def _run_panel(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> tuple[Solution, np.ndarray]:
+    def _run_panel(
+        self, b: np.ndarray, sizes: np.ndarray, x0: np.ndarray | None, x: np.ndarray, goal: Goal, team: Team
+    ) -> tuple[Solution, np.ndarray]:
+        """Fill x. `sizes` has the largest magnitude in each column of b."""
         (n, k), system = b.shape, self.system
         work = Workspace(team, (COLUMNS,) if k > 1 else (), system.graph.n)
         largest = np.zeros(work.words)
-        largest[:k] = np.maximum(b.max(axis=0, initial=0), -b.min(axis=0, initial=0))
+        largest[:k] = sizes
         link = system.graph.link
         link.carry(k)
         with link.scope("solve"):
@@ -175,7 +181,7 @@ class Engine:
                     break
         found = refinement.solution()
         scaled = found.x.reshape(system.graph.n, work.words)[:n, :k]
-        x = _shift(scaled, exponent[:k], np.empty((n, k)))
+        _shift(scaled, exponent[:k], x)
         if abs(exponent).max() > 500:
             # x may have lost digits (1) or overflowed (2) on the way back to the user's units: judge what is left.
             changed = (_shift(x, -exponent[:k], np.empty((n, k))) != scaled).any(axis=0)

@@ -122,12 +122,13 @@ class Eliminator:
 
 def peel(graph: Graph, team: Team) -> tuple[Factor, Graph]:
     """Eliminate leaves and paths, then nodes of degree three, for as long as a sweep finds enough of them."""
-    eliminator, waiting = Eliminator(graph), np.arange(graph.n, dtype=INDEX)
+    # Backwards, since a graph that was grown, or numbered by a search, has its leaves last.
+    eliminator, waiting = Eliminator(graph), np.arange(graph.n, dtype=INDEX)[::-1].copy()
     for limit in (EXACT - 1, EXACT):
         before = 2 * waiting.size
         while waiting.size < 0.97 * before:
             before, waiting = waiting.size, eliminator.sweep(waiting, limit)
-    kept = waiting.copy()
+    kept = waiting[::-1].copy()
     return eliminator.factor("eliminate degree <= 3", kept), eliminator.remainder(kept, team)
 
 

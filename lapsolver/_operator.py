@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lapsolver._graph import INDEX, Graph, Link
+from lapsolver._graph import INDEX, NO_INDICES, Graph, Link
 from lapsolver._threads import Team
 from lapsolver.kernels import cycle, sliced, structure
 from lapsolver.kernels.lanes import ROWS
@@ -62,26 +62,14 @@ class Operator:
         """The graph may have `ghosts` more columns than rows. Vectors hold their entries after the layout's slots."""
         layout = Layout.by_degree(graph, team)
         starts = layout.slice_starts(graph.indptr, int(graph.diagonal), team)
-        return cls._filled(graph, dtype, team, layout, starts, ghosts)
+        slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
+        matrix, step = _filled(graph, dtype, team, layout, slot, starts, np.empty(int(starts[-1]) * ROWS, INDEX))
+        return cls(layout, matrix, step, graph.link, ghosts + -ghosts % ROWS)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:
         """For new weights on the same pattern."""
-        return self._filled(graph, self.step.dtype.type, team, self.layout, self.matrix[0])
-
-    @classmethod
-    def _filled(
-        cls, graph: Graph, dtype: type, team: Team, layout: Layout, starts: np.ndarray, ghosts: int = 0
-    ) -> Operator:
-        entries = int(starts[-1]) * ROWS
-        leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
-        weights: np.ndarray = np.empty(entries, dtype)
-        weights: np.ndarray = np.empty(entries, dtype)  # in part never touched
-        matrix = starts, np.empty(entries, INDEX), np.empty(starts.size - 1, INDEX), weights, leak
-        step: np.ndarray = np.empty(layout.size, dtype)
-        slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
-        source = *graph.arrays, graph.leak
-        sliced.fill_graph(team.handle(entries), source, graph.diagonal, layout.order, slot, matrix, step)
-        return cls(layout, matrix, step, graph.link, ghosts + -ghosts % ROWS)
+        matrix, step = _filled(graph, self.step.dtype.type, team, self.layout, NO_INDICES, *self.matrix[:2])
+        return replace(self, matrix=matrix, step=step)
 
     @property
     def size(self) -> int:
@@ -92,3 +80,15 @@ class Operator:
     def cost(self) -> int:
         """Of a product, in entries read."""
         return self.matrix[1].size + 2 * self.step.size
+
+
+def _filled(
+    graph: Graph, dtype: type, team: Team, layout: Layout, slot: np.ndarray, starts: np.ndarray, columns: np.ndarray
+) -> tuple[cycle.Matrix, np.ndarray]:
+    weights: np.ndarray = np.empty(columns.size, dtype)  # in part never touched
+    leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
+    step: np.ndarray = np.empty(layout.size, dtype)
+    matrix = starts, columns, np.empty(starts.size - 1, INDEX), weights, leak
+    source = *graph.arrays, graph.leak
+    sliced.fill_graph(team.handle(columns.size), source, graph.diagonal, layout.order, slot, matrix, step)
+    return matrix, step

@@ -26,7 +26,7 @@ class Pattern:
         graph, n = system.graph, self._n
         if system.n != n:
             raise InputError(f"L has {system.n} rows, but the solver was made for {n}; make a new Solver")
-        if np.array_equal(graph.indptr, self._indptr) and np.array_equal(graph.indices, self._indices):
+        if graph.indices is self._indices:
             return
         new, old = _keys(graph.indptr[: n + 1], graph.indices, n), _keys(self._indptr, self._indices, n)
         extra = new[~np.isin(new, old) & (new // n != new % n)]

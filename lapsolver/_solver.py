@@ -19,7 +19,7 @@ from lapsolver._pattern import Pattern
 from lapsolver._progress import ProgressBar
 from lapsolver._refinement import Goal
 from lapsolver._solution import PER_COLUMN, Solution
-from lapsolver._system import System, check_system, entries_of
+from lapsolver._system import System, check_system, detached, entries_of
 from lapsolver._threads import Team, default_threads
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ class Solver:
             order = np.argsort(self._labels.rows(L, "the new graph")) if self._labels.nodes else slice(None)
             matrix = laplacian(L, weight=self._weight)[order][:, order]
         with Team(self._threads, entries_of(matrix)) as team:
-            system = check_system(matrix, team, borrow=False)
+            system = detached(check_system(matrix, team, borrow=True), self._engine.system)
             self._pattern.require(system)
             self._engine = Engine(self._placed(system), self._method, self._seed, team, self._engine)
 

@@ -99,14 +99,22 @@ def classified(
     return System(graph, exponent, *extremes, found.positive, deficient_leak)
 
 
+def detached(system: System, previous: System) -> System:
+    """A system that shares nothing with the user's matrix, and its pattern with `previous` if they have the same."""
+    graph, old = system.graph, previous.graph
+    same = np.array_equal(graph.indptr, old.indptr) and np.array_equal(graph.indices, old.indices)
+    indptr, indices = (old.indptr, old.indices) if same else (graph.indptr.copy(), graph.indices.copy())
+    return replace(system, graph=replace(graph, indptr=indptr, indices=indices, values=graph.values.copy()))
+
+
 def drift(old: System, new: System, team: Team) -> tuple[float, float]:
     """The least and greatest factor by which a weight has grown; 0 and infinity if the two differ in more than that."""
     a, b = old.graph, new.graph
-    alike = a.entries == b.entries and np.array_equal(a.indptr, b.indptr) and np.array_equal(a.leak > 0, b.leak > 0)
+    alike = a.indices is b.indices and np.array_equal(a.leak > 0, b.leak > 0)
     if not alike or old.deficient_leak is not None or new.deficient_leak is not None:
         return 0.0, math.inf
     ratios = np.empty((team.parts(a.entries), 2))
-    scan.compare(team.handle(a.entries), (a.indices, a.values), (b.indices, b.values), ratios)
+    scan.compare(team.handle(a.entries), a.values, b.values, ratios)
     leaks = b.leak[a.leak > 0] / a.leak[a.leak > 0]
     return leaks.min(initial=ratios[:, 0].min()), leaks.max(initial=ratios[:, 1].max())
 
