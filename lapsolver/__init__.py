@@ -10,6 +10,7 @@ from lapsolver import gallery
 from lapsolver._errors import ConvergenceError, InputError
 from lapsolver._files import read_graph
 from lapsolver._laplacian import laplacian
+from lapsolver._paper._jobs import schur_complement, sparsify
 from lapsolver._potentials import electrical_flow, harmonic_interpolation
 from lapsolver._resistance import edge_resistances, effective_resistance
 from lapsolver._solution import Solution
@@ -31,5 +32,7 @@ __all__ = [
     "laplacian",
     "lowest_eigenpairs",
     "read_graph",
+    "schur_complement",
     "solve",
+    "sparsify",
 ]

@@ -58,10 +58,10 @@ class Contraction(Level):
 
         return scaled_pass(work, operator, r, y, work.fused(link, finish))
 
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Contraction:
+    def refreshed(self, graph: Graph, team: Team) -> Contraction:
         level = copy.copy(self)
         level.operator = self.operator.refreshed(graph, team)
-        level.below = self.below.refreshed(self.clusters.contract(graph, team), growth, team)
+        level.below = self.below.refreshed(self.clusters.contract(graph, team), team)
         return level
 
     def rows(self) -> Iterator[Row]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lapsolver._factor import Factor
+from lapsolver._factor import Factor, factor_dense, peel
 from lapsolver._graph import Graph
 from lapsolver._level import Level, Row
 from lapsolver._operator import Layout, Operator
@@ -41,13 +41,11 @@ class Elimination(Level):
     def __init__(self, n: int, factor: Factor, below: Level | None, operator: Operator | None = None) -> None:
         self.substitution, self.below, self.operator = Substitution(factor, below), below, operator
         self.layout = operator.layout if operator else Layout.natural(n)
-        self.gain = 1.0
         self.ceiling = max(below.ceiling, 1.0) if below else 1.0
 
     def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
         order, substitution, below = self.layout.order, self.substitution, self.below
         v, team = work.vector(order.size), work.handle(order.size)
-        gain = work.unit * self.gain
         if below:
             coarse_r, coarse_z = work.vector(below.size, r.dtype), work.vector(below.size, r.dtype)
             correct = below.bind(work, coarse_r, coarse_z)
@@ -60,14 +58,19 @@ class Elimination(Level):
                 correct()
                 cycle.put(team, coarse_z, substitution.kept, work.unit, v)
             substitution.backward(work, v)
-            cycle.take(team, v, order, gain, z)
+            cycle.take(team, v, order, work.unit, z)
 
         return Pass(np.empty(0, r.dtype), z, nothing, finish)
 
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
-        """The old factor stays, scaled: it still preconditions, and a new one would cost a whole setup."""
-        level = copy.copy(self)
-        level.gain, level.operator = 1 / growth, self.operator and self.operator.refreshed(graph, team)
+    def refreshed(self, graph: Graph, team: Team) -> Level:
+        n, operator = graph.n, self.operator and self.operator.refreshed(graph, team)
+        if self.below:
+            factor, core = peel(graph, team)
+            return Elimination(n, factor, self.below.refreshed(core, team), operator)
+        if not operator:
+            return Elimination(n, factor_dense(graph), None)
+        level = copy.copy(self)  # a sampled factor stays: it still preconditions, and a new one costs a whole setup
+        level.operator = operator
         return level
 
     def rows(self) -> Iterator[Row]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -71,7 +70,7 @@ class Engine:
             return False
         self._origin, self.forest = previous._origin, forest.scaled(least)
         setup = Setup(stage, self.seed, team, self._forest)
-        chain = refresh_chain(previous.first.chain, self.system, math.sqrt(least * greatest), setup)
+        chain = refresh_chain(previous.first.chain, self.system, setup)
         self.first = Attempt(previous.first.method, chain, min(stage.patience, _STALE_PATIENCE))
         self.stages = [stage, *self.stages]  # should the old clusters fail, start afresh
         return True
@@ -110,7 +109,8 @@ class Engine:
     def linear_chain(self, team: Team) -> Chain:
         """A float64 chain, whose pass is then a fixed symmetric operator to rounding."""
         method = self.first.method
-        if self.first.chain.dtype == np.float64 and method != "jacobi":
+        fresh = self.first is self._built.get(self.stages[0])
+        if fresh and self.first.chain.dtype == np.float64 and method != "jacobi":
             return self.first.chain
         if self.method == "auto" and method == "jacobi" and self.system.heaviest > 10 * self.system.lightest:
             method = "multigrid"  # nothing will escalate if the guess was wrong

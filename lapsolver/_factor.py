@@ -111,11 +111,12 @@ class Eliminator:
         return Factor((Block(arrays, (action, *self._shape)),), kept)
 
     def remainder(self, kept: np.ndarray, team: Team) -> Graph:
-        """The graph that is left, on the nodes `kept`."""
+        """The graph that is left, on the nodes `kept`. This ends the elimination, and frees its lists."""
         n, entries = kept.size, int(self.degree[kept].sum())
         arrays = np.empty(n + 1, INDEX), np.empty(entries, INDEX), np.empty(entries)
         elimination.list_remaining(self._lists, kept, self._scratch[0], *arrays)
         multigraph = Graph(*arrays, self._leak[kept] if self._leak.size else NO_LEAK)
+        del self._lists, self._scratch, self._touched, self.degree
         alone = np.arange(n + 1, dtype=INDEX)
         return Clusters(alone[:n], alone, alone[:n], multigraph.indptr).contract(multigraph, team)
 

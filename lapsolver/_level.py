@@ -35,9 +35,8 @@ class Level(ABC):
         """Prepare to set z from r, which is left as it is."""
 
     @abstractmethod
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
-        """The level for a graph with the same pattern, whose weights are within a modest factor of `growth` times
-        those that the level was first built for."""
+    def refreshed(self, graph: Graph, team: Team) -> Level:
+        """The level for a graph with the same pattern, whose weights have not moved far."""
 
     @abstractmethod
     def rows(self) -> Iterator[Row]: ...
@@ -61,7 +60,7 @@ class Diagonal(Level):
     def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
         return scaled_pass(work, self.operator, r, z)
 
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
+    def refreshed(self, graph: Graph, team: Team) -> Level:
         return Diagonal(self.operator.refreshed(graph, team), self.edges)
 
     def rows(self) -> Iterator[Row]:

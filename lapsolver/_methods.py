@@ -36,10 +36,11 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
     if not clusters.count:
         return Diagonal(operator, graph.edges)
     twice = operator.cost <= budget
-    coarse = setup.contract(graph, clusters)
-    below = multigrid(coarse, setup, _SHRINK * operator.cost if twice or not budget else budget)
-    factor = setup.overcorrection(graph, coarse)
-    level = Contraction(operator, graph.edges, clusters, coarse.link, below, factor, setup.team)
+    coarse = [setup.contract(graph, clusters)]  # handed on, not kept: only one level's graph is in memory at a time
+    edges, link, factor = graph.edges, coarse[0].link, setup.overcorrection(graph, coarse[0])
+    del graph
+    below = multigrid(coarse.pop(), setup, _SHRINK * operator.cost if twice or not budget else budget)
+    level = Contraction(operator, edges, clusters, link, below, factor, setup.team)
     return setup.revisit(level) if twice else level
 
 
@@ -75,12 +76,12 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
     return method, Chain(exact, RECIPES[method](graph, setup))
 
 
-def refresh_chain(chain: Chain, system: System, growth: float, setup: Setup) -> Chain:
+def refresh_chain(chain: Chain, system: System, setup: Setup) -> Chain:
     """The chain for new weights on the same pattern. Exact eliminations are redone: their order depends on it alone."""
     if not chain.level:
         return build_chain(system, setup)[1]
     exact, graph = _reduced(system.graph, setup) if chain.reduced else (NO_FACTOR, system.graph)
-    return Chain(exact, chain.level.refreshed(graph, growth, setup.team), chain.loop)
+    return Chain(exact, chain.level.refreshed(graph, setup.team), chain.loop)
 
 
 def _reduced(graph: Graph, setup: Setup) -> tuple[Factor, Graph]:

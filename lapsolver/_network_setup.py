@@ -23,6 +23,7 @@ from lapsolver.kernels.elimination import EXACT
 
 _STRENGTH, _FREE_SHARE = 0.4, 0.6  # as in `_clusters`, but laxer, since roots in random order pack less tightly
 _ELECTIONS = 4  # of roots, for one partition
+_DENSE = 0.93  # of the nodes, left by one elimination
 _LUBY_STEPS = 3  # for one independent set
 
 
@@ -124,8 +125,13 @@ class NetworkSetup(Setup):
         factor = NO_FACTOR
         while graph.n > self.coarsest:
             limit = max(int(1.2 * graph.entries / graph.n), EXACT)
+            n = graph.n
             step, graph = self._eliminate(graph, limit, self.stage.copies, "eliminate by sampling")
             factor = factor.then(step)
+            if graph.n > max(_DENSE * n, self.coarsest):
+                # Independent sets have become tiny. The node that gathers this graph eliminates it alone, for free.
+                step, core = super().sample(graph)
+                return factor.then(step), replace(core, link=graph.link)
         return factor, graph
 
     def _hear(self, graph: Graph, heaviest: np.ndarray, strength: float, spoken: np.ndarray) -> np.ndarray:

@@ -46,8 +46,8 @@ class Revisit(Level):
 
         return Pass(precondition.step, precondition.scaled, precondition.start, finish)
 
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
-        return Revisit(self.level.refreshed(graph, growth, team))
+    def refreshed(self, graph: Graph, team: Team) -> Level:
+        return Revisit(self.level.refreshed(graph, team))
 
     def rows(self) -> Iterator[Row]:
         (action, nodes, edges), *rest = self.level.rows()

@@ -81,9 +81,12 @@ class Setup:
 
     def expands(self, graph: Graph) -> bool:
         """Whether balls around a few nodes grow fast enough for Jacobi to be worth a try."""
-        seen, queue = np.zeros(graph.n, np.uint8), np.empty(min(graph.n // 3, 2000), INDEX)
-        growth = [structure.expansion(*graph.arrays, graph.n * k // 6, seen, queue) for k in range(1, 6)]
-        return sorted(growth)[2] >= 1.9
+        seen, queue = np.zeros(graph.n, np.uint8), np.empty(min(graph.n // 3, 200 + graph.n // 20, 2000), INDEX)
+
+        def grows(quarter: int) -> bool:
+            return structure.expansion(*graph.arrays, graph.n * quarter // 4, seen, queue) >= 1.9
+
+        return vote if (vote := grows(1)) == grows(3) else grows(2)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
         """Renumber in the forest's order, if neighbours lie far apart in memory."""

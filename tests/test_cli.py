@@ -95,7 +95,7 @@ def test_fiedler(run):
 def test_info(run):
     record = json.loads(run("info steps.csv --json").out)
     assert [record[key] for key in ("nodes", "edges", "components", "weight_range")] == [6, 4, 2, [0.1, 2]]
-    assert "contract clusters" in run("info gallery:grid:30,30").out
+    assert "contract clusters" in run("info gallery:grid:40,40").out
 
 
 def test_rounds(run):
@@ -162,6 +162,6 @@ def test_real_files_agree_with_the_direct_solver(run, data, tmp_path, name):
 
 def test_after_warmup_nothing_is_compiled(run, tmp_path):
     run("warmup")
-    for line in ("solve gallery:mesh:30000 -o x.npy", "resistance gallery:grid:30,30,decades=12 --edges --eps 0.9"):
+    for line in ("solve gallery:mesh:30000 -o x.npy", *(f"resistance gallery:grid:{side},{side},decades=4 --edges --eps 0.9" for side in (40, 150))):
         done = subprocess.run([sys.executable, "-m", "lapsolver", *line.split()], capture_output=True, text=True)
         assert done.returncode == 0 and "compiling" not in done.stderr

@@ -1,6 +1,7 @@
 """The promise: true error <= error_bound <= eps, for every method."""
 
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from strategies import seeds, systems
 import lapsolver
 from lapsolver import ConvergenceError, Solver, gallery
 
-METHODS = ["auto", "jacobi", "multigrid", "cholesky"]
+METHODS = ["auto", "jacobi", "multigrid", "cholesky", "minor"]
 SLACK = 1 + 1e-6  # the oracle's own rounding; on a tree the bound is exact
 
 
@@ -31,6 +32,20 @@ def test_error_is_under_the_bound_and_the_bound_under_eps(method, data, seed, ep
     solution = Solver(L, method=method, seed=seed).run(b, eps)
     assert_proved(L, b, solution, eps)
     np.testing.assert_allclose(centred(L, solution.x), solution.x, atol=1e-12 * abs(solution.x).max())
+
+
+@pytest.mark.parametrize("method", ["auto", "multigrid", "cholesky"])
+@given(L=systems(), seed=seeds, threads=st.integers(1, 4), columns=st.sampled_from([1, 1, 4]))
+def test_the_ways_of_large_graphs_hold_on_small_ones(method, L, seed, threads, columns):
+    """float32, renumbering, and kernels in several parts."""
+    b = balanced_rhs(L, seed, columns)
+    with (
+        mock.patch.multiple(lapsolver._setup, _CACHED=0, _OUTRIGHT=0),
+        mock.patch.multiple(lapsolver._threads, _GRAIN=20, _WORTH_A_THREAD=20),
+    ):
+        solution = Solver(L, method=method, threads=threads).run(b)
+    assert solution.converged.all()
+    assert true_error(L, b[:, -1], solution.x[:, -1]) <= solution.error_bound[-1] * SLACK <= 1e-8 * SLACK
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -130,7 +145,7 @@ def test_an_eps_past_float64_fails_early_with_the_best_x(method):
     with pytest.raises(ConvergenceError, match="float64 holds no better") as caught:
         lapsolver.solve(L, b, 1e-17, method=method)
     best = caught.value.solution
-    assert best.reason == "precision" and best.iterations < (1500 if method == "jacobi" else 150)
+    assert best.reason == "precision" and best.iterations < {"jacobi": 1500, "minor": 400}.get(method, 150)
     assert true_error(L, b, best.x) <= best.error_bound < 1e-14
 
 

@@ -12,7 +12,7 @@ from strategies import seeds, systems
 
 from lapsolver import InputError, Solver, gallery
 
-METHODS = ["auto", "jacobi", "multigrid", "cholesky"]
+METHODS = ["auto", "jacobi", "multigrid", "cholesky", "minor"]
 
 
 @pytest.mark.parametrize("method", METHODS)

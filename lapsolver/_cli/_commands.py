@@ -159,12 +159,12 @@ def warmup(options: Namespace, console: Console) -> None:
         return solver
 
     with console.busy("warming up"):
-        run(gallery.tree(25_000, 9000), 1, threads=2)
-        for L in (grid, gallery.reweighted(grid, 10) + sp.eye_array(400)):
-            for method in ("auto", "cholesky"):
-                solver = run(L, 9, method=method)
+        for L in (gallery.tree(25_000, 30_000), gallery.reweighted(grid, 10) + sp.eye_array(400)):
+            for method in ("multigrid", "cholesky"):
+                solver = run(L, 9, method=method, threads=2)
                 solver.update(L)
-                solver.aspreconditioner().matvec(np.ones(400))
+                solver.aspreconditioner().matvec(np.ones(L.shape[0]))
+        run(gallery.mesh(25_000), 9)
         for model in ("congest", "supported", "hybrid") if options.all else ():
             for method in ("multigrid", "minor"):
                 run(grid, 1, method=method, accountant=Accountant(model))

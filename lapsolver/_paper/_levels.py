@@ -22,7 +22,7 @@ class Sampled(Level):
     below: Level
     own_rows: tuple[Row, ...] = ()
 
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
+    def refreshed(self, graph: Graph, team: Team) -> Level:
         raise TypeError("a sampled chain is built anew for new weights")
 
     def rows(self) -> Iterator[Row]:

@@ -67,7 +67,7 @@ class Transfer(Level):
 
         return Pass(np.empty(0, r.dtype), z, nothing, finish)
 
-    def refreshed(self, graph: Graph, growth: float, team: Team) -> Level:
+    def refreshed(self, graph: Graph, team: Team) -> Level:
         raise TypeError("a chain across ranks is built anew for new weights")
 
     def rows(self) -> Iterator[Row]:

@@ -280,7 +280,7 @@ def exception_anywhere_on_one_rank(comm):
         count = iter(range(10**6))
         return wrapped
 
-    places = [(cycle, "relax", 3), (cycle, "multiply", 4), *((Ranks, "transfer", k) for k in (0, 7, 50, 121))]
+    places = [(cycle, "relax", 3), (cycle, "multiply", 4), *((Ranks, "transfer", k) for k in (0, 7, 50, 81))]
     for owner, name, calls in places:
         with mock.patch.object(owner, name, failing(getattr(owner, name), calls)):
             fails_alike(comm, MemoryError, f"call {calls}", lambda: mpi.solve(GRID[rows], b[rows]))
