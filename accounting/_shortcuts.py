@@ -129,7 +129,11 @@ class Search:
         if first is not None and (shortcut := self._tree_restricted(wide, True, first)) is not None:
             self._try("tree", shortcut)
         one_tree_suffices = first is not None and not crowded and _congestion(first.shortcut) <= width
-        if network.model == "supported" and not one_tree_suffices and (shortcut := self._oblivious(wide, bounded=True)) is not None:
+        if (
+            network.model == "supported"
+            and not one_tree_suffices
+            and (shortcut := self._oblivious(wide, bounded=True)) is not None
+        ):
             self._try("oblivious", shortcut)
         threshold, budget = 2, 2 * self.spent
         while threshold <= wide.sum() and self.spent < budget and not self._beaten(threshold):

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from lapsolver.kernels.jit import Array, flat_kernel, helper
+from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint64
 from lapsolver.kernels.lanes import ROWS, fold, gather, load, magnitude, prefetch, root, row, row_of, store, zeros
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
@@ -53,7 +51,7 @@ def residual(
             current = own * leak[i]
             high, low = _add(high, low, zero - current)
             twice, slack = current * own * 2.0, magnitude(low)
-        p, stop = np.int64(indptr[i]), np.int64(indptr[i + 1])
+        p, stop = int64(indptr[i]), int64(indptr[i + 1])
         if stop - p >= 4 * ROWS:
             highs = lows = energies = slacks = zeros(load(x, 0))
             while p + ROWS <= stop:
@@ -66,8 +64,8 @@ def residual(
                 slack += magnitude(low)
             low += fold(lows)
             twice, slack = twice + fold(energies), slack + magnitude(low) + fold(slacks) * 4.0
-        for entry in range(np.uint64(p), np.uint64(stop)):
-            prefetch(x, indices[min(entry + np.uint64(48), np.uint64(indices.size - 1))])
+        for entry in range(uint64(p), uint64(stop)):
+            prefetch(x, indices[min(entry + uint64(48), uint64(indices.size - 1))])
             drop = own - row(x, indices[entry])
             current = drop * values[entry]
             high, low = _add(high, low, current)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from lapsolver.kernels.jit import Array, flat_kernel
+from lapsolver.kernels.jit import Array, flat_kernel, uint32, uint64
 from lapsolver.kernels.team import part_of, share_rows, spread
 
 GROUND = 2**31 - 1
@@ -49,7 +47,7 @@ def choose_roots(
             j = indices[p]
             counts = (first <= j) & (j < last) & (-values[p] >= strength * max(own, heaviest[j]))
             strong += counts
-            available += counts & (roots[j if counts else np.uint32(i)] == FREE)
+            available += counts & (roots[j if counts else uint32(i)] == FREE)
         if available and available >= free * strong:
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p]
@@ -70,14 +68,14 @@ def join(
     for i in range(first, last):
         choice = roots[i]
         if choice == FREE:
-            best, follow = 0.0, np.uint32(i)
+            best, follow = 0.0, uint32(i)
             for p in range(indptr[i], indptr[i + 1]):
                 j, weight = indices[p], -values[p]
                 better = (roots[j] != FREE) & (weight > best)
                 best, choice = weight if better else best, roots[j] if better else choice
                 follow = j if weight == heaviest[i] else follow
             if best < strength * heaviest[i]:
-                choice = np.uint32(FREE + follow)
+                choice = uint32(FREE + follow)
         out[i] = choice
 
 
@@ -87,7 +85,7 @@ def number(label: Array, ids: Array) -> int:
     count = 0
     for i in range(label.size):
         if label[i] >= FREE:
-            leader = np.uint32(label[i] - FREE)
+            leader = uint32(label[i] - FREE)
             if label[leader] >= FREE:
                 label[leader] = leader
             label[i] = label[leader]
@@ -108,7 +106,7 @@ def list_members(indptr: Array, label: Array, starts: Array, members: Array, vol
         starts[c] += starts[c - 1]
         volumes[c] += volumes[c - 1]
     for i in range(label.size - 1, -1, -1):
-        place = np.uint32(starts[label[i]] - 1)
+        place = uint32(starts[label[i]] - 1)
         starts[label[i]], members[place] = place, i
 
 
@@ -135,7 +133,7 @@ def contract(
     ends, neighbours, weights, coarse_leak = coarse
     stamp, total, span = stamps[part_of(team)], totals[part_of(team)], spans[part_of(team)]
     first, last = share_rows(team, volumes)
-    end = np.uint64(volumes[first])
+    end = uint64(volumes[first])
     for c in range(first, last):
         start = end
         stamp[c] = stamp[ground] = c + 1
@@ -145,7 +143,7 @@ def contract(
             for p in range(indptr[i], indptr[i + 1]):
                 other = label[indices[p]]
                 neighbours[end] = other
-                end += np.uint64(stamp[other] != c + 1)
+                end += uint64(stamp[other] != c + 1)
                 stamp[other] = c + 1
                 total[other] += values[p]
         for q in range(start, end):

@@ -1,7 +1,7 @@
 """What runs in every iteration: products, smoothing, transfers and the conjugate-gradient update.
 
 Vectors are in slot order and padded with zeros to whole slices. `matrix` is (starts, columns, offsets, weights, leak);
-see `sliced.fill_graph`.
+see `sliced.fill_weights`.
 """
 
 from __future__ import annotations
@@ -9,10 +9,20 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
-from lapsolver.kernels.jit import Array, flat_kernel, helper
-from lapsolver.kernels.lanes import ROWS, fold, gather, load, prefetch, rounded, row, store, tally, where_positive, zeros
+from lapsolver.kernels.jit import Array, flat_kernel, helper, uint64
+from lapsolver.kernels.lanes import (
+    ROWS,
+    fold,
+    gather,
+    load,
+    prefetch,
+    rounded,
+    row,
+    store,
+    tally,
+    where_positive,
+    zeros,
+)
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 Matrix = tuple[Array, Array, Array, Array, Array]
@@ -31,8 +41,8 @@ def _product(matrix: Matrix, x: Array, k: int) -> Any:
     starts, columns, offsets, weights, leak = matrix
     own = load(x, k * ROWS)
     total = own * load(leak, k * ROWS) if leak.size else zeros(own)
-    p, stop = starts[np.uint64(k)] * ROWS, starts[np.uint64(k + 1)] * ROWS
-    q, stride = (offsets[np.uint64(k)] >> 1) * ROWS, (offsets[np.uint64(k)] & 1) * ROWS
+    p, stop = starts[uint64(k)] * ROWS, starts[uint64(k + 1)] * ROWS
+    q, stride = (offsets[uint64(k)] >> 1) * ROWS, (offsets[uint64(k)] & 1) * ROWS
     while p < stop:
         prefetch(columns, p + _AHEAD)
         prefetch(weights, q + _AHEAD)
@@ -176,12 +186,13 @@ def forecast(gains: Array, steps: int, reduction: Array) -> float:
             early += gain if k < steps - 2 * window else 0.0
             before += gain if steps - 2 * window <= k < steps - window else 0.0
             recent += gain if k >= steps - window else 0.0
-        if not 0 < gains[steps - 1, column] < math.inf:
+        allowed = (early + before + recent) * reduction[column] * reduction[column]
+        if not 1e-4 * allowed < gains[steps - 1, column] < math.inf:  # an abrupt end, as on few distinct eigenvalues
             continue
         if recent >= before:
             return math.inf
         rate = recent / before
-        excess = recent * rate / (1 - rate) / ((early + before + recent) * reduction[column] * reduction[column])
+        excess = recent * rate / (1 - rate) / allowed
         if excess > 1:
             worst = max(worst, window * math.log(excess) / -math.log(rate))
     return worst

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from lapsolver.kernels.jit import Array, flat_kernel
+from lapsolver.kernels.jit import Array, flat_kernel, int64, uint32, uint64
 
-_ONE = np.uint64(1)
+_ONE = uint64(1)
 _DEGREE = 2**16
 """A node's key is its degree times this, plus its number; so there are under 2^15 nodes."""
 _GONE = 2**31 - 1
@@ -21,9 +21,9 @@ def load(indptr: Array, indices: Array, values: Array, matrix: Array, present: A
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]
             matrix[i, j] = -values[p]
-            present[i, j // 64] |= _ONE << np.uint64(j % 64)
+            present[i, j // 64] |= _ONE << uint64(j % 64)
             keys[i] += _DEGREE * (j != i)
-        present[i, i // 64] |= _ONE << np.uint64(i % 64)
+        present[i, i // 64] |= _ONE << uint64(i % 64)
 
 
 @flat_kernel
@@ -37,16 +37,16 @@ def eliminate(
         least = np.int32(_GONE)
         for i in range(keys.size):
             least = min(least, keys[i])
-        v, start = np.uint32(least % _DEGREE), max(end, 0)
+        v, start = uint32(least % _DEGREE), max(end, 0)
         budget -= (least // _DEGREE) ** 2 / 2
         if budget < 0:
             return False
-        pivot, keys[v], own = leak[v], _GONE, _ONE << np.uint64(v % 64)
+        pivot, keys[v], own = leak[v], _GONE, _ONE << uint64(v % 64)
         present[v, v // 64] ^= own
         for word in range(present.shape[1]):
             bits = present[v, word]
             while bits:
-                j, bits = np.uint32(64 * word + np.int64(trailing_zeros(bits))), bits & (bits - _ONE)
+                j, bits = uint32(64 * word + int64(trailing_zeros(bits))), bits & (bits - _ONE)
                 neighbours[end], multipliers[end] = j, matrix[max(v, j), min(v, j)]
                 pivot += multipliers[end]
                 end += 1
@@ -59,7 +59,7 @@ def eliminate(
                 bits = present[v, word] & ~present[i, word]
                 present[i, word] |= bits
                 while bits:
-                    row[np.uint32(64 * word + np.int64(trailing_zeros(bits)))] = 0.0
+                    row[uint32(64 * word + int64(trailing_zeros(bits)))] = 0.0
                     fill, bits = fill + 1, bits & (bits - _ONE)
             for q in range(start, p):
                 row[neighbours[q]] += share * multipliers[q]

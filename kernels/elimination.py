@@ -10,10 +10,8 @@ A factor is (nodes, starts, neighbours, multipliers, inverses): row k eliminated
 
 from __future__ import annotations
 
-import numpy as np
-
 from lapsolver.kernels.hashing import uniform
-from lapsolver.kernels.jit import Array, flat_kernel, helper
+from lapsolver.kernels.jit import Array, flat_kernel, helper, int64
 from lapsolver.kernels.lanes import prefetch, row, store
 from lapsolver.kernels.team import spread
 
@@ -50,7 +48,7 @@ def _collect(lists: Lists, v: int, copies: int, place: Array, star: Array, mass:
     while h != NONE:
         j, weight = cells[h, 0], weights[h >> 1]
         if weight > 0:
-            k = np.int64(place[j])
+            k = int64(place[j])
             if k >= count or star[k, 0] != j:
                 k, place[j], star[count, 0], star[count, 1], mass[count] = count, count, j, 0, 0.0
                 count += 1
@@ -104,7 +102,7 @@ def _rewire(lists: Lists, star: Array, mass: Array, count: int, inverse: float, 
     if count > EXACT:
         _rank(mass, count, ranked, suffix)
     for rank in range(count):
-        k = np.int64(ranked[rank]) if count > EXACT else rank
+        k = int64(ranked[rank]) if count > EXACT else rank
         for copy in range(star[k, 1]):
             h = star[k, 2 + copy]
             if rank == count - 1 and count != EXACT:
@@ -112,7 +110,7 @@ def _rewire(lists: Lists, star: Array, mass: Array, count: int, inverse: float, 
                 degree[star[k, 0]] -= 1
                 continue
             if count > EXACT:
-                other = np.int64(ranked[_draw(suffix, rank + 1, count - 1, uniform(seed, h))])
+                other = int64(ranked[_draw(suffix, rank + 1, count - 1, uniform(seed, h))])
                 reach = suffix[rank + 1]
             else:
                 other = k + 1 if k + 1 < count else 0
@@ -148,7 +146,7 @@ def sweep(
     nodes, starts, neighbours, multipliers, inverses = factor
     left, stamp = 0, rows + 1
     for w in range(waiting.size):
-        v, end = waiting[w], np.int64(starts[rows])
+        v, end = waiting[w], int64(starts[rows])
         if degree[v] > limit or (degree[v] > EXACT and touched[v] == stamp) or end + degree[v] > neighbours.size:
             waiting[left] = v
             left += 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lapsolver.kernels.jit import Array, flat_kernel, helper
+from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint32, uint64
 from lapsolver.kernels.lanes import prefetch
 
 NONE = 2**32 - 1
@@ -15,7 +15,7 @@ _UNSEEN, _IN_TREE = 255, 0
 
 @helper
 def _class_of(weight: float, top: int) -> int:
-    exponent = (top - np.float64(weight).view(np.int64)) >> 53
+    exponent = (top - float64(weight).view(int64)) >> 53
     return 1 + min(max(exponent, 0), CLASSES - 1)
 
 
@@ -46,13 +46,13 @@ def flood(graph: tuple[Array, ...], seen: Array, forest: tuple[Array, ...]) -> i
     while True:
         while scanned < size < n:
             _look_ahead(indptr, indices, values, order, scanned, size)
-            i, end = order[scanned], np.uint64(size)
+            i, end = order[scanned], uint64(size)
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p]
                 order[end], above[end], weight[end] = j, scanned, -values[p]
-                end += np.uint64(seen[j] ^ 1)
+                end += uint64(seen[j] ^ 1)
                 seen[j] = 1
-            scanned, size = scanned + 1, np.int64(end)
+            scanned, size = scanned + 1, int64(end)
         groups += 1
         starts[groups] = size
         if size == n:
@@ -78,7 +78,7 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
     best, offers, offered, ends = queues
     order, above, weight, starts = forest
     n = best.size
-    top = np.float64(heaviest).view(np.int64)
+    top = float64(heaviest).view(int64)
     for i in range(n):
         best[i] = _UNSEEN
     for c in range(CLASSES + 2):
@@ -88,7 +88,7 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
     start, stop = 0, leak.size  # the ground's edges come first
     while True:
         for p in range(start, stop):
-            j, w = (np.uint32(p), leak[p]) if source == n else (indices[p], -values[p])
+            j, w = (uint32(p), leak[p]) if source == n else (indices[p], -values[p])
             if best[j] == _IN_TREE or not w > 0:
                 continue
             c = _class_of(w, top)
@@ -124,5 +124,5 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
             best[unseen], order[size], above[size], weight[size] = _IN_TREE, unseen, n, np.inf
             size += 1
         _look_ahead(indptr, indices, values, order, scanned, size)
-        source, start, stop = scanned, np.int64(indptr[order[scanned]]), np.int64(indptr[order[scanned] + 1])
+        source, start, stop = scanned, int64(indptr[order[scanned]]), int64(indptr[order[scanned] + 1])
         scanned += 1

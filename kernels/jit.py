@@ -14,12 +14,19 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 from numba.core.serialize import dumps
 
 Array = Any
 """A C-contiguous numpy array, as numba sees it."""
+
+# Casts for kernels. numba checks how these mix with plain ints; numpy's stubs would reject what it accepts.
+int64: Any = np.int64
+uint32: Any = np.uint32
+uint64: Any = np.uint64
+float64: Any = np.float64
 
 F = TypeVar("F", bound=Callable[..., Any])
 

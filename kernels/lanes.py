@@ -101,7 +101,7 @@ def _loader(rows: int) -> Any:
         tile = _tile_of(array, rows)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, array, *args, tile), align=4)
+            return builder.load(_address(context, builder, array, args[0], args[1], tile), align=4)
 
         return tile(array, types.int64), emit
 
@@ -119,7 +119,7 @@ def store(typing: Any, array: Any, index: Any, tile: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = _convert(context, builder, args[2], tile, target)
-        builder.store(value, _address(context, builder, array, *args[:2], target), align=4)
+        builder.store(value, _address(context, builder, array, args[0], args[1], target), align=4)
 
     return types.none(array, types.int64, tile), emit
 

@@ -5,34 +5,34 @@ from __future__ import annotations
 import numpy as np
 
 from lapsolver.kernels.hashing import mix
-from lapsolver.kernels.jit import Array, flat_kernel, helper
+from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint64
 from lapsolver.kernels.lanes import ROWS, fold, load, magnitude, number, zeros
 from lapsolver.kernels.team import part_of, share, spread
 
 FLAWS, ASYMMETRY, UNBALANCED, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(7)
 BATCH = 2048
 """Entries are checked in batches of about so many, by loops that ignore the rows' ends and so are vectorised."""
-_MAGNITUDE = np.uint64(2**63 - 1)
-_ZERO, _HALF = np.uint64(0), np.uint64(32)
+_MAGNITUDE = uint64(2**63 - 1)
+_ZERO, _HALF = uint64(0), uint64(32)
 
 
 @helper
 def _check_entries(rows: Array, columns: Array, bits: Array, n: int, found: Array) -> None:
     asymmetry, positive, lightest, heaviest = found[ASYMMETRY], found[POSITIVE], found[LIGHTEST], found[HEAVIEST]
-    flaws, undiagonal = 0, np.int64(columns.size > 0)
+    flaws, undiagonal = 0, int64(columns.size > 0)
     for p in range(columns.size - 1):
         flaws += (rows[p] == rows[p + 1]) & (columns[p] >= columns[p + 1])
         undiagonal += rows[p] != rows[p + 1]
     for p in range(columns.size):
-        i, j = np.uint64(rows[p]), np.uint64(columns[p])
+        i, j = uint64(rows[p]), uint64(columns[p])
         code = mix(bits[p], (min(i, j) << _HALF) | max(i, j))
         asymmetry += (code if j > i else _ZERO) - (code if j < i else _ZERO)
         lightest, heaviest = min(lightest, bits[p] & _MAGNITUDE), max(heaviest, bits[p])
-        positive += np.uint64((j != i) & (np.int64(bits[p]) >= 0))
+        positive += uint64((j != i) & (int64(bits[p]) >= 0))
         flaws += columns[p] >= n
-        undiagonal -= (j == i) & (np.int64(bits[p]) > 0)
+        undiagonal -= (j == i) & (int64(bits[p]) > 0)
     found[ASYMMETRY], found[POSITIVE], found[LIGHTEST], found[HEAVIEST] = asymmetry, positive, lightest, heaviest
-    found[FLAWS] += np.uint64(flaws + abs(undiagonal))
+    found[FLAWS] += uint64(flaws + abs(undiagonal))
 
 
 @flat_kernel
@@ -50,10 +50,10 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
         return
     n, found, owner = indptr.size - 1, findings[part_of(team)], owners[part_of(team)]
     first, last = share(team, n)
-    base, found[LIGHTEST] = np.int64(indptr[first]), _MAGNITUDE
+    base, found[LIGHTEST] = int64(indptr[first]), _MAGNITUDE
     flaws = unbalanced = 0
     for i in range(first, last):
-        start, stop = np.int64(indptr[i]), np.int64(indptr[i + 1])
+        start, stop = int64(indptr[i]), int64(indptr[i + 1])
         if start > stop or stop > indices.size or stop - start > n:
             flaws += 1
             break
@@ -68,14 +68,14 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
         p = start
         while p < stop:
             for k in range(ROWS):
-                owner[np.uint64(p - base + k)] = i
+                owner[uint64(p - base + k)] = i
             p += ROWS
         flaws += not size < np.inf
         unbalanced += abs(total) > 2.0**-53 * (4 + min(stop - start, 24) // 2) * size
         if stop - base >= BATCH or i + 1 == last:
             _check_entries(owner, indices[base:stop], bits[base:stop], n, found)
             base = stop
-    found[FLAWS] += np.uint64(flaws)
+    found[FLAWS] += uint64(flaws)
     found[UNBALANCED] = unbalanced
 
 
@@ -85,12 +85,12 @@ def compare(team: int, old: Array, new: Array, ratios: Array) -> None:
     if spread(team):
         return
     first, last = share(team, old.size)
-    least, greatest = np.float64(np.inf).view(np.int64), 0
+    least, greatest = float64(np.inf).view(int64), 0
     for p in range(first, last):
-        ratio = np.float64(new[p] / old[p]).view(np.int64)  # ordered like the floats, and vectorised
+        ratio = float64(new[p] / old[p]).view(int64)  # ordered like the floats, and vectorised
         least, greatest = min(least, ratio), max(greatest, ratio)
-    ratios[part_of(team), 0] = np.int64(least).view(np.float64)
-    ratios[part_of(team), 1] = np.int64(greatest).view(np.float64)
+    ratios[part_of(team), 0] = int64(least).view(float64)
+    ratios[part_of(team), 1] = int64(greatest).view(float64)
 
 
 @flat_kernel

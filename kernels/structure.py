@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from lapsolver.kernels.hashing import mix
-from lapsolver.kernels.jit import Array, flat_kernel
+from lapsolver.kernels.jit import Array, flat_kernel, int64, uint64
 from lapsolver.kernels.lanes import prefetch
 from lapsolver.kernels.team import share_rows, spread
 
@@ -20,8 +18,8 @@ def sample_rows(indptr: Array, indices: Array, values: Array) -> tuple[float, fl
     samples = min(n, _SAMPLES)
     thin = three = far = edges = largest = 0
     for k in range(samples):
-        i = k if n == samples else np.int64(mix(0, k) % np.uint64(n))
-        start, degree = np.int64(indptr[i]), np.int64(indptr[i + 1] - indptr[i])
+        i = k if n == samples else int64(mix(0, k) % uint64(n))
+        start, degree = int64(indptr[i]), int64(indptr[i + 1] - indptr[i])
         largest = max(largest, degree)
         for p in range(start, start + min(degree, 16)):
             degree -= values[p] > 0
@@ -61,7 +59,7 @@ def renumbered_rows(indptr: Array, diagonal: bool, order: Array, number: Array, 
     total = new_indptr[0] = 0
     for k in range(order.size):
         i = order[k]
-        total += max(np.int64(indptr[i + 1] - indptr[i]) - diagonal, 0)
+        total += max(int64(indptr[i + 1] - indptr[i]) - diagonal, 0)
         number[i], new_indptr[k + 1] = k, total
 
 
@@ -82,8 +80,8 @@ def renumber(
             prefetch(values, ahead)
             prefetch(values, ahead + 8)
         i = order[k]
-        shift = np.int64(indptr[i]) - np.int64(new_indptr[k])
+        shift = int64(indptr[i]) - int64(new_indptr[k])
         for q in range(new_indptr[k], new_indptr[k + 1]):
-            entry = np.uint64(np.int64(q) + shift)
-            p = entry + np.uint64(diagonal & (indices[entry] >= i))
+            entry = uint64(int64(q) + shift)
+            p = entry if indices[entry] < i else entry + uint64(diagonal)
             new_indices[q], new_values[q] = number[indices[p]], values[p]

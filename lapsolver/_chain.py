@@ -13,7 +13,7 @@ from lapsolver._level import Level, Row
 from lapsolver._workspace import Workspace
 from lapsolver.kernels import cycle
 
-Report = Callable[[int, float], None] | None
+Report = Callable[[int, float], object] | None
 
 
 class Chain:

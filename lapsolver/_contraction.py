@@ -14,7 +14,6 @@ from lapsolver._operator import Operator
 from lapsolver._threads import Team
 from lapsolver._workspace import Pass, Workspace
 from lapsolver.kernels import cycle, sliced
-from lapsolver.kernels.lanes import ROWS
 
 
 class Contraction(Level):
@@ -31,11 +30,7 @@ class Contraction(Level):
         self.layout = fine = operator.layout
         coarse, n = below.layout, fine.order.size
         handle = team.handle(operator.cost)
-        self.starts = coarse.slice_starts(clusters.starts, 0, team)
-        self.members = np.empty(int(self.starts[-1]) * ROWS, INDEX)
-        sliced.fill_pattern(
-            handle, clusters.starts, clusters.members, coarse.order, fine.slot, n, self.starts, self.members
-        )
+        self.starts, self.members = coarse.sliced((clusters.starts, clusters.members), False, fine.slot, n, team)
         self.cluster = np.empty(fine.size, INDEX)
         sliced.compose(handle, fine.order, clusters.label, coarse.slot, self.cluster)
 

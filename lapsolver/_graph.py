@@ -76,6 +76,8 @@ class Graph:
     diagonal: bool = False
     """Whether these are a user's arrays, with sorted rows and a positive diagonal entry in each that is not empty."""
     link: Link = SHARED_MEMORY
+    alike: bool = field(default=False, kw_only=True)
+    """Whether all edges are known to have one weight."""
 
     @property
     def n(self) -> int:
@@ -108,4 +110,4 @@ class Graph:
         structure.renumbered_rows(self.indptr, self.diagonal, order, number, indptr)
         new = indptr, np.empty(indptr[-1], INDEX), np.empty(indptr[-1])
         structure.renumber(team.handle(self.entries), self.arrays, self.diagonal, order, number, new)
-        return Graph(*new, self.leak[order] if self.leak.size else NO_LEAK)
+        return Graph(*new, self.leak[order] if self.leak.size else NO_LEAK, alike=self.alike)

@@ -24,7 +24,7 @@ class Loop(ABC):
 
     @abstractmethod
     def run(
-        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], None] | None
+        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], object] | None
     ) -> tuple[int, bool]:
         """Cut each column's error by about `reduction`, in at most `most` steps.
 
@@ -58,7 +58,7 @@ class ConjugateGradients(Loop):
         self._gain = state.reshape(cycle.STATE, -1)[cycle.GAIN]
 
     def run(
-        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], None] | None
+        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], object] | None
     ) -> tuple[int, bool]:
         gains = np.empty((64, reduction.size))
         allowed = patience * max(-math.log10(reduction.min()), 1)

@@ -30,7 +30,7 @@ _LUBY_STEPS = 3  # for one independent set
 def _thin(graph: Graph, every: int) -> bool:
     """Whether one node in `every` is a leaf or on a path."""
     link_of(graph).host.total()
-    return every * np.count_nonzero(graph.degrees() < EXACT) >= graph.n
+    return every * int(np.count_nonzero(graph.degrees() < EXACT)) >= graph.n
 
 
 class NetworkSetup(Setup):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lapsolver._graph import INDEX, NO_INDICES, Graph, Link
+from lapsolver._graph import INDEX, Graph, Link
 from lapsolver._threads import Team
 from lapsolver.kernels import cycle, sliced, structure
 from lapsolver.kernels.lanes import ROWS
@@ -40,11 +40,16 @@ class Layout:
         """Whole slices with at least one spare slot; slot n always holds zero."""
         return (self.order.size // ROWS + 1) * ROWS
 
-    def slice_starts(self, indptr: np.ndarray, skipped: int, team: Team) -> np.ndarray:
-        """Where each slice of a CSR matrix with these rows starts, in columns of ROWS entries."""
+    def sliced(
+        self, rows: tuple[np.ndarray, np.ndarray], diagonal: bool, slot: np.ndarray, pad: int, team: Team
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A CSR pattern with these rows: where each slice starts, in columns of ROWS entries, and those columns."""
         starts = np.zeros(self.size // ROWS + 1, INDEX)
-        sliced.slice_widths(team.handle(self.order.size), indptr, skipped, self.order, starts)
-        return np.add.accumulate(starts, out=starts)
+        sliced.slice_widths(team.handle(self.order.size), rows[0], int(diagonal), self.order, starts)
+        np.add.accumulate(starts, out=starts)
+        columns = np.empty(int(starts[-1]) * ROWS, INDEX)
+        sliced.fill_columns(team.handle(columns.size), rows, diagonal, self.order, slot, pad, (starts, columns))
+        return starts, columns
 
 
 @dataclass(frozen=True)
@@ -61,14 +66,15 @@ class Operator:
     def build(cls, graph: Graph, dtype: type, team: Team, ghosts: int = 0) -> Operator:
         """The graph may have `ghosts` more columns than rows. Vectors hold their entries after the layout's slots."""
         layout = Layout.by_degree(graph, team)
-        starts = layout.slice_starts(graph.indptr, int(graph.diagonal), team)
         slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
-        matrix, step = _filled(graph, dtype, team, layout, slot, starts, np.empty(int(starts[-1]) * ROWS, INDEX))
+        matrix, step = _filled(
+            graph, dtype, team, layout, *layout.sliced(graph.arrays[:2], graph.diagonal, slot, -1, team)
+        )
         return cls(layout, matrix, step, graph.link, ghosts + -ghosts % ROWS)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:
         """For new weights on the same pattern."""
-        matrix, step = _filled(graph, self.step.dtype.type, team, self.layout, NO_INDICES, *self.matrix[:2])
+        matrix, step = _filled(graph, self.step.dtype.type, team, self.layout, *self.matrix[:2])
         return replace(self, matrix=matrix, step=step)
 
     @property
@@ -83,12 +89,12 @@ class Operator:
 
 
 def _filled(
-    graph: Graph, dtype: type, team: Team, layout: Layout, slot: np.ndarray, starts: np.ndarray, columns: np.ndarray
+    graph: Graph, dtype: type, team: Team, layout: Layout, starts: np.ndarray, columns: np.ndarray
 ) -> tuple[cycle.Matrix, np.ndarray]:
     weights: np.ndarray = np.empty(columns.size, dtype)  # in part never touched
     leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
     step: np.ndarray = np.empty(layout.size, dtype)
     matrix = starts, columns, np.empty(starts.size - 1, INDEX), weights, leak
     source = *graph.arrays, graph.leak
-    sliced.fill_graph(team.handle(columns.size), source, graph.diagonal, layout.order, slot, matrix, step)
+    sliced.fill_weights(team.handle(columns.size), source, graph.diagonal, graph.alike, layout.order, matrix, step)
     return matrix, step

@@ -111,7 +111,7 @@ def _by_node(circuit: Circuit, u: np.ndarray, v: np.ndarray, nodes: np.ndarray, 
     """
     _, first, which = np.unique(circuit.group[nodes], return_index=True, return_inverse=True)
     hubs = nodes[first[which]]
-    column = np.searchsorted(nodes, np.r_[u, v])
+    column = np.searchsorted(nodes, np.concatenate([u, v]))
     by_column = np.argsort(column, kind="stable")
     starts = np.searchsorted(column[by_column], np.arange(nodes.size + 1))
     drops, errors = np.empty(column.size), np.empty(nodes.size)

@@ -91,7 +91,7 @@ def classified(
     if exponent:
         values, leak = np.ldexp(values, -exponent), np.ldexp(leak, -exponent)
         deficient_leak = None if deficient_leak is None else np.ldexp(deficient_leak, -exponent)
-    graph = replace(graph, values=values, leak=leak)
+    graph = replace(graph, values=values, leak=leak, alike=found.lightest == found.heaviest)
     if found.positive:
         graph = cover(graph)
         deficient_leak = None if deficient_leak is None else np.tile(deficient_leak, 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _thread
 import contextlib
 import ctypes
 import functools
@@ -47,7 +48,10 @@ def default_threads() -> int:
 
 @functools.cache
 def _yield_address() -> int:
-    function = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
@@ -63,7 +67,7 @@ class Team:
         self._mailbox[native.DISPATCH] = native.dispatcher().address
         self._mailbox[native.YIELD] = _yield_address()
         self._tasks: deque[Callable[[], None]] = deque()
-        self._workers: list[threading.Thread] = []
+        self._workers: list[threading.Lock] = []
         self._open = True
         self.one = self._address + 1
         """The handle for a kernel that runs as one part."""
@@ -73,19 +77,26 @@ class Team:
             native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
         with contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
             for part in range(1, self.size):
-                worker = threading.Thread(target=self._work, args=(part,), name="lapsolver", daemon=True)
-                worker.start()
-                self._workers.append(worker)
+                running = threading.Lock()
+                running.acquire()
+                _thread.start_new_thread(self._work, (part, running))  # unlike Thread.start, it does not wait
+                self._workers.append(running)
         return self
 
     def __exit__(self, error: object, *details: object) -> None:
         self._open = False
         self._mailbox[native.RECALL] += 1
         if error is None:
-            for worker in self._workers:
-                worker.join()
+            for running in self._workers:
+                running.acquire()
 
-    def _work(self, part: int) -> None:
+    def _work(self, part: int, running: threading.Lock) -> None:
+        try:
+            self._serve(part)
+        finally:
+            running.release()
+
+    def _serve(self, part: int) -> None:
         while True:
             recall = int(self._mailbox[native.RECALL])
             while part == 1 and self._tasks:

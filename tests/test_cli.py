@@ -162,6 +162,9 @@ def test_real_files_agree_with_the_direct_solver(run, data, tmp_path, name):
 
 def test_after_warmup_nothing_is_compiled(run, tmp_path):
     run("warmup")
-    for line in ("solve gallery:mesh:30000 -o x.npy", *(f"resistance gallery:grid:{side},{side},decades=4 --edges --eps 0.9" for side in (40, 150))):
+    for line in (
+        "solve gallery:mesh:30000 -o x.npy",
+        *(f"resistance gallery:grid:{side},{side},decades=4 --edges --eps 0.9" for side in (40, 150)),
+    ):
         done = subprocess.run([sys.executable, "-m", "lapsolver", *line.split()], capture_output=True, text=True)
         assert done.returncode == 0 and "compiling" not in done.stderr

@@ -1,5 +1,6 @@
 """Threads, forks, pickles, signals and the compilation cache."""
 
+import _thread
 import os
 import pickle
 import random
@@ -7,7 +8,6 @@ import signal
 import subprocess
 import sys
 import textwrap
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -38,15 +38,14 @@ def test_the_same_seed_gives_the_same_bits_and_no_global_state_is_touched(method
     first, *others = (solve(L, B, method=method, seed=3, threads=2) for _ in range(4))
     assert all(np.array_equal(first, x) for x in others)
     assert pickle.dumps((np.random.get_state(), random.getstate())) == states  # noqa: NPY002
-    assert not any(thread.name == "lapsolver" for thread in threading.enumerate())
 
 
 def test_a_missing_worker_changes_no_bit(monkeypatch):
-    def refuse(thread):
+    def refuse(function, arguments):
         raise RuntimeError("can't start new thread")
 
     expected = solve(L, B, threads=3)
-    monkeypatch.setattr(threading.Thread, "start", refuse)
+    monkeypatch.setattr(_thread, "start_new_thread", refuse)
     np.testing.assert_array_equal(solve(L, B, threads=3), expected)
 
 

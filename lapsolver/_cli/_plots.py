@@ -70,7 +70,7 @@ def _draw_graph(axes: Any, graph: GraphFile, values: np.ndarray) -> Any:
     random = np.random.default_rng(0)
     edges, nodes = random.permutation(u.size)[:_MOST_DRAWN], random.permutation(rows.size)[:_MOST_DRAWN]
     large = rows.size > 2000
-    lines = np.stack([places[u[edges]], places[v[edges]]], axis=1)
+    lines: Any = np.stack([places[u[edges]], places[v[edges]]], axis=1)
     axes.add_collection(
         LineCollection(lines, colors="0.75", linewidths=0.3 if large else 0.8, rasterized=large, zorder=0)
     )

@@ -120,7 +120,7 @@ class Chebyshev(Loop):
             self._low = max(min(_BELOW * quotient, self._low / 2), self._low / 100)
 
     def run(
-        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], None] | None
+        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], object] | None
     ) -> tuple[int, bool]:
         self._x[:] = 0
         self._precondition()
