@@ -7,6 +7,7 @@ principle). The forest gives such a flow. Then ‖L⁺b‖ ≥ ‖x‖ - error t
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,9 +41,12 @@ class Certifier:
         self.sizes = forest.sizes
         self._leak = self.graph.leak if system.deficient_leak is None else system.deficient_leak
         self._team, self._parts = work.handle(self.graph.entries), work.parts(self.graph.entries)
-        self._flow = work.vector(self.graph.n + 1)
-        self._nothing = self._flow[:0]
+        self._nothing = work.vector(0)
         self._margin = 1 + 4 * UNIT * (self.graph.entries + self.graph.n + 8)  # for sums of non-negative terms
+
+    @cached_property
+    def _flow(self) -> np.ndarray:
+        return self.work.vector(self.graph.n + 1)
 
     def _partial(self, rows: int) -> np.ndarray:
         return np.zeros((self._parts * rows, *self.work.tail))

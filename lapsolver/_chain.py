@@ -40,7 +40,7 @@ class BoundChain:
     def __init__(self, chain: Chain, work: Workspace, linear: bool = False) -> None:
         self._chain, self._work = chain, work
         if chain.level and chain.operator:
-            self._r, self._x = (work.vector(chain.operator.size, chain.dtype) for _ in range(2))
+            self._r, self._x = (work.vector(chain.operator.step.size, chain.dtype) for _ in range(2))
             if linear:
                 self._pass = chain.level.bind(work, self._r, self._x)
             else:

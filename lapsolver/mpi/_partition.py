@@ -122,8 +122,10 @@ def _balanced(ranks: Ranks, part: np.ndarray, work: np.ndarray) -> np.ndarray:
 
 
 def _cut(metis: Any, graph: Graph, work: np.ndarray, parts: int, seed: int) -> np.ndarray:
-    if graph.n <= parts or parts == 1:
+    if graph.n <= 4 * parts or parts == 1:
         return np.arange(graph.n) % parts
+    while work.max() > work.sum() / parts:  # a cluster heavier than a part would leave METIS with empty ones
+        work = np.minimum(work, work.sum() / (2 * parts))
     integer = metis.zero_copy_dtype()
 
     def weights(values: np.ndarray) -> np.ndarray:  # METIS may be built to sum them in 32 bits
