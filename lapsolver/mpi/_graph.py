@@ -48,6 +48,8 @@ class Share(Graph):
     @classmethod
     def of(cls, blocks: Blocks, ghosts: np.ndarray, rows: Graph) -> Share:
         halo = Halo(blocks, ghosts)
+        if blocks.total < 2**30:  # in a poor row order ghosts outnumber rows; this leaves room for a double cover
+            ghosts = ghosts.astype(np.int32)
         link = RankLink(halo, rows.n)
         return cls(*rows.arrays, rows.leak, rows.diagonal, link, blocks=blocks, ghosts=ghosts, halo=halo)
 
