@@ -14,7 +14,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # peers are slowed by BLAS t
 import argparse
 import contextlib
 import math
-import multiprocessing
 import statistics
 import time
 import warnings
@@ -41,22 +40,6 @@ HEADER = [
 ]
 
 
-def forked(task: Callable[[], Any], limit: float) -> Any:
-    """The task's result, or None if it fails or outlasts the limit. Some setups would run for minutes."""
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=lambda: sender.send(task()))
-    child.start()
-    sender.close()
-    try:
-        return receiver.recv() if receiver.poll(limit) else None
-    except EOFError:
-        return None
-    finally:
-        child.kill()
-        child.join()
-
-
 def true_error(L: sp.csr_array, b: np.ndarray, x: np.ndarray) -> float:
     """In the L-norm, from a peer's solve for the correction."""
     upper = sp.triu(L, 1)
@@ -79,7 +62,7 @@ def fastest_peer(L: sp.csr_array, b: np.ndarray) -> str:
     results = {}
     for peer in PEERS:
         limit = 1.3 * min((seconds for wrong, seconds in results.values() if not wrong), default=5) + 0.1
-        if result := forked(lambda peer=peer: trial(peer), limit):
+        if result := measure.forked(lambda peer=peer: trial(peer), limit):
             results[peer] = result
     return min(results, key=results.get)
 
@@ -171,7 +154,7 @@ def main() -> None:
             L, name = graphs.largest_component(lapsolver.read_graph(name).matrix), Path(name).name
         b = graphs.demand(L)
         peer = fastest_peer(L, b)
-        ratios[name], row = forked(lambda L=L, b=b, peer=peer: contest(L, b, peer, speed), 1000)
+        ratios[name], row = measure.forked(lambda L=L, b=b, peer=peer: contest(L, b, peer, speed), 1000)
         rows.append([name, *row])
         print(*rows[-1], flush=True)
     summary = (

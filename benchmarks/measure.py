@@ -42,6 +42,22 @@ def peak_bytes(run: Callable[[], object]) -> int:
     return status("VmHWM") - before
 
 
+def forked(task: Callable[[], Any], limit: float) -> Any:
+    """The task's result, or None if it fails or outlasts the limit. Some setups would run for minutes."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=lambda: sender.send(task()))
+    child.start()
+    sender.close()
+    try:
+        return receiver.recv() if receiver.poll(limit) else None
+    except EOFError:
+        return None
+    finally:
+        child.kill()
+        child.join()
+
+
 def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()

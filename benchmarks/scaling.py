@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from benchmarks import graphs, peers
-from benchmarks.measure import in_new_process, medians, peak_bytes, publish, seconds, table
+from benchmarks.measure import forked, in_new_process, medians, peak_bytes, publish, seconds, table
 from lapsolver import ConvergenceError, Solver, gallery, solve
 
 MILLION = 1_000_000
@@ -166,8 +166,10 @@ def jobs() -> str:
     graph = nx.from_scipy_sparse_array(graphs.largest_component(sp.diags_array(L.diagonal()) - L))
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     (ours,) = medians(partial(lapsolver.fiedler, graph), repeats=3)
-    methods = ("lobpcg", "tracemin_pcg", "tracemin_lu", "lanczos")
-    theirs, method = min((seconds(partial(nx.fiedler_vector, graph, method=each, seed=0)), each) for each in methods)
+    theirs, method = 60.0, "none in time"
+    for each in ("lobpcg", "tracemin_pcg", "tracemin_lu", "lanczos"):
+        taken = forked(partial(seconds, partial(nx.fiedler_vector, graph, method=each, seed=0)), theirs)
+        theirs, method = min((theirs, method), (taken or theirs + 1, each))
     title = f"Fiedler vector of {os.path.basename(name or 'a nearest-neighbour graph')}"
     rows.append([title, f"{ours:.2f}", f"{theirs:.1f} (`{method}`)", f"{theirs / ours:.1f}"])
     return table(["Job, from a networkx graph", "lapsolver, s", "networkx, s", "Speed-up"], rows)

@@ -25,7 +25,7 @@ from lapsolver.mpi._graph import RankLink, Share
 from lapsolver.mpi._halo import Halo, add_rows
 from lapsolver.mpi._ranks import runs
 
-_GATHERED = 2_000, 300_000
+_GATHERED = 2_000, 50_000
 """Between these, a level is gathered once its entries are a sixteenth of a rank's share of the finest."""
 _BALL, _RADIUS, _GROWTH = 2000, 12, 1.9
 
