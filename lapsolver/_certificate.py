@@ -39,6 +39,7 @@ class Certifier:
     def __init__(self, system: System, forest: Forest, work: Workspace) -> None:
         self.system, self.graph, self.forest, self.work = system, system.graph, forest, work
         self.sizes = forest.sizes
+        self._divisors = np.where(self.sizes > 0, self.sizes, np.inf)[:, None]
         self._leak = self.graph.leak if system.deficient_leak is None else system.deficient_leak
         self._team, self._parts = work.handle(self.graph.entries), work.parts(self.graph.entries)
         self._nothing = work.vector(0)
@@ -62,10 +63,7 @@ class Certifier:
         certificate.add_and_sum(
             self._team, self.forest.group, groups, v, self._nothing if added is None else added, sums
         )
-        sizes = self.sizes[:, None]
-        return np.divide(
-            self._total(sums, by_group=True), sizes, out=np.zeros((groups, self.work.words)), where=sizes > 0
-        )
+        return self._total(sums, by_group=True) / self._divisors
 
     def subtract(self, mean: np.ndarray, v: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Set `out` to v less the means, and return its 2-norm."""

@@ -17,7 +17,7 @@ Progress = Callable[[int, float], object]
 _LOOSENESS = 20  # a first guess at the certificate's bound over the true error
 _AIM = 0.6  # of the tolerance, since the loop only estimates its error
 _CAREFUL = 1e-5
-_DEPTH = {"float32": 1e-6, "float64": 1e-13}  # the most that one correction is asked to gain
+_DEPTH = {4: 1e-6, 8: 1e-13}  # by the bytes of a float, the most that one correction is asked to gain
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Refinement:
         self.best = self.x
         self.bound = np.where(self.size > 0, 1.0, 0.0)
         self.residual = self.bound.copy()
+        self.converged = self._score <= self._tolerance
         self.steps, self.iterations = 0, np.zeros(self.size.size, int)
         self.method, self.reason = "", "stalled"
 
@@ -63,10 +64,6 @@ class Refinement:
     @property
     def _tolerance(self) -> float:
         return self.goal.eps if self.goal.rtol is None else self.goal.rtol
-
-    @property
-    def converged(self) -> np.ndarray:
-        return self._score <= self._tolerance
 
     def start_from(self, x0: np.ndarray) -> None:
         """Take the columns of a guess that are nearer the solution than zero is."""
@@ -89,9 +86,12 @@ class Refinement:
         self.x, self.verdict = x, verdict
         self.best = x if (better | (self.size == 0)).all() else np.where(better, x, self.best)
         self.bound, self.residual = np.where(better, bound, self.bound), np.where(better, residual, self.residual)
+        self.converged = self._score <= self._tolerance
 
-    def _reduction(self, dtype: np.dtype) -> np.ndarray:
+    def _reduction(self, chain: Chain, careful: bool) -> np.ndarray:
         """What the next correction should gain: all that is needed, in equal shares if its precision falls short."""
+        if careful or not chain.level:
+            return np.full(self.size.size, _CAREFUL)
         verdict, tolerance = self.verdict, self._tolerance
         if verdict is None:
             needed = np.full(self.size.size, tolerance / _LOOSENESS)
@@ -100,7 +100,7 @@ class Refinement:
         else:
             needed = _AIM * tolerance * self.size / verdict.residual
         needed = np.where(self.converged, 0.3, np.fmin(np.fmax(needed, 1e-30), 0.3))
-        return needed ** (1 / np.ceil(np.log(needed) / math.log(_DEPTH[dtype.name])))
+        return needed ** (1 / np.ceil(np.log(needed) / math.log(_DEPTH[chain.dtype.itemsize])))
 
     def pursue(self, attempt: Attempt) -> bool:
         """Correct x until the goal is met or out of reach. Returns whether another method might do better."""
@@ -140,7 +140,7 @@ class Refinement:
             steps, gave_up = chain.solve(
                 v,
                 np.where(size > 0, size, 1.0),
-                np.full(size.size, _CAREFUL) if careful else self._reduction(attempt.chain.dtype),
+                self._reduction(attempt.chain, careful),
                 max(self.maxiter - start, 1),
                 attempt.patience,
                 progress and (lambda steps, gained: progress(start + steps, level * gained)),
@@ -159,6 +159,7 @@ class Refinement:
         self.best, self.reason = x, "precision"
         self.bound = np.where(self.size > 0, verdict.bound, 0.0)
         self.residual = np.where(self.size > 0, verdict.residual / self.size, 0.0)
+        self.converged = self._score <= self._tolerance
         return self.solution()
 
     def solution(self) -> Solution:
