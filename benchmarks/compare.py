@@ -105,8 +105,9 @@ def contest(L: sp.csr_array, b: np.ndarray, peer: str, speed: float) -> tuple[fl
     def theirs() -> tuple[np.ndarray, int]:
         return PEERS[peer](L, b, math.inf)
 
+    warnings.simplefilter("ignore")
     edges, solver = (L.nnz - L.shape[0]) // 2, lapsolver.Solver(L)
-    mine, other = measure.medians(ours, theirs, repeats=3)
+    mine, other = measure.medians(ours, theirs, repeats=3 if measure.seconds(theirs) > 0.3 else 11)
     product, again = measure.medians(lambda: L @ b, lambda: solver.solve(b, EPS), repeats=3)
     solution, answers = solver.run(b, EPS), []
     memory = [round(measure.peak_bytes(run) / edges) for run in (ours, lambda: answers.extend(theirs()))]
@@ -145,7 +146,6 @@ def main() -> None:
     warnings.simplefilter("ignore")
     import approx_chol, apxchol, pyamg  # noqa: E401, F401, I001 (before forking, so that no trial pays for it)
 
-    lapsolver.solve(small := graphs.make("mesh", 90_000), graphs.demand(small))
     speed, ratios, rows = bandwidth(), {}, []
     for name in options.graphs or graphs.KINDS:
         if name in graphs.KINDS:
@@ -154,7 +154,7 @@ def main() -> None:
             L, name = graphs.largest_component(lapsolver.read_graph(name).matrix), Path(name).name
         b = graphs.demand(L)
         peer = fastest_peer(L, b)
-        ratios[name], row = measure.forked(lambda L=L, b=b, peer=peer: contest(L, b, peer, speed), 1000)
+        ratios[name], row = measure.in_new_process(contest, L, b, peer, speed)
         rows.append([name, *row])
         print(*rows[-1], flush=True)
     summary = (

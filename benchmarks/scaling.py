@@ -52,14 +52,14 @@ def threads() -> str:
     for kind in graphs.KINDS:
         L, b = _system(kind)
         one, two = medians(*(partial(solve, L, b, threads=count) for count in (1, 2)))
-        times = {"auto": two}
+        times = {}
         for method in ("multigrid", "cholesky", "jacobi"):
             try:  # a Jacobi solve that needs more steps than this has lost already
-                times[method] = min(seconds(partial(solve, L, b, method=method, maxiter=500)) for _ in range(2))
+                times[method] = seconds(partial(solve, L, b, method=method, maxiter=200))
             except ConvergenceError:
                 continue
-        best = min(list(times)[1:], key=times.get)
-        auto, fixed = medians(partial(solve, L, b), partial(solve, L, b, method=best))
+        best = min(times, key=times.get)
+        auto, fixed = medians(partial(solve, L, b), partial(solve, L, b, method=best), repeats=7)
         rows.append([kind, f"{one / two:.2f}", best, f"{auto / fixed:.2f}"])
     return table(["Graph", "One thread / two", "Best fixed method", "auto / that"], rows)
 
@@ -142,10 +142,9 @@ def start() -> str:
     timed = (
         "from benchmarks.scaling import *; L = graphs.square(1e6); print(*medians(partial(solve, L, graphs.demand(L))))"
     )
-    for title, environment in (("default", {}), ("one", {"OPENBLAS_NUM_THREADS": "1"})):
-        rows.append(
-            [f"Warm solve of `grid2d`, OpenBLAS threads: {title}", f"{float(process(timed, **environment)):.3f}"]
-        )
+    turns = [[float(process(timed)), float(process(timed, OPENBLAS_NUM_THREADS="1"))] for _ in range(3)]
+    for title, times in zip(("default", "one"), zip(*turns, strict=True), strict=True):
+        rows.append([f"Warm solve of `grid2d`, OpenBLAS threads: {title}", f"{sorted(times)[1]:.3f}"])
     return table(["", "Seconds"], rows)
 
 

@@ -89,7 +89,9 @@ class Graph:
 
     @property
     def edges(self) -> int:
-        return (self.entries - (int(np.count_nonzero(self.indptr[1:] != self.indptr[:-1])) if self.diagonal else 0)) // 2
+        return (
+            self.entries - (int(np.count_nonzero(self.indptr[1:] != self.indptr[:-1])) if self.diagonal else 0)
+        ) // 2
 
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

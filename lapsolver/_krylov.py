@@ -53,7 +53,7 @@ class ConjugateGradients(Loop):
             link.total(partial)
             cycle.advance(team, fresh, floor, sums, state, vectors, precondition.step)
 
-        self._step = step
+        self._step, self._single = step, r.dtype == np.float32
         self._next = work.fused(link, lambda: step(False))
         self._gain = state.reshape(cycle.STATE, -1)[cycle.GAIN]
 
@@ -80,4 +80,6 @@ class ConjugateGradients(Loop):
             self._next()
             gains[steps] = self._gain
             steps += 1
+            if self._single and 2 * gains[steps - 2].sum() < gains[steps - 1].sum() < 1e-6 * gains[0].sum():
+                break  # small steps that grow again are following float32's rounding: start from a true residual
         return steps, False

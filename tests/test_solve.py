@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import balanced_rhs, centred, from_edges, true_error
+from oracle import balanced_rhs, centred, edges_of, from_edges, true_error
 from strategies import seeds, systems
 
 import lapsolver
@@ -106,6 +106,14 @@ def test_graphs_large_enough_for_threads(name, method):
     solution = Solver(L, method=method, threads=3).run(b)
     assert_proved(L, b, solution, 1e-8)
     assert solution.iterations < 150
+
+
+def test_float32s_rounding_ends_a_correction_not_the_method():
+    u, v, _ = edges_of(gallery.grid(58, 58, 58))
+    resistivity = np.where((np.indices((58,) * 3) // 8).sum(axis=0).ravel() % 2, 1e-6, 1.0)
+    L = from_edges(58**3, u, v, 2 / (resistivity[u] + resistivity[v]))
+    solution = Solver(L, threads=1).run(balanced_rhs(L, 1))
+    assert solution.converged and solution.method == "multigrid" and solution.iterations < 30
 
 
 def test_auto_takes_jacobi_on_an_expander_and_leaves_it_when_it_is_slow():
