@@ -90,7 +90,7 @@ def test_the_sketch_of_all_edges_meets_its_accuracy(leak, solves):
 def test_flow_meets_the_demands_and_is_the_gradient_of_a_potential():
     L = gallery.reweighted(gallery.mesh(400), 2)
     b, (u, v, w) = balanced_rhs(L), edges_of(L)
-    flow, x = lapsolver.electrical_flow(Solver(L), b), np.linalg.pinv(L.toarray()) @ b
+    flow, x = lapsolver.electrical_flow(Solver(L), b), np.linalg.pinv(L.toarray(), 1e-12) @ b
     np.testing.assert_allclose(flow.sum(axis=1), b, atol=1e-6)
     np.testing.assert_allclose(flow[u, v], w * (x[u] - x[v]), atol=1e-6)
     assert (flow + flow.T).nnz == 0
