@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from lapsolver.kernels.jit import Array, flat_kernel, helper, uint64
+from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint64
 from lapsolver.kernels.lanes import (
     ROWS,
     fold,
@@ -26,6 +26,7 @@ from lapsolver.kernels.lanes import (
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 Matrix = tuple[Array, Array, Array, Array, Array]
+Rows = tuple[Array, Array, Array, Array, float]
 
 _AHEAD = 512  # entries
 
@@ -108,6 +109,16 @@ def prolong(team: int, cluster: Array, factor: float, coarse: Array, fine: Array
         store(fine, k * ROWS, load(fine, k * ROWS) + gather(coarse, cluster, k * ROWS) * factor)
 
 
+@helper
+def _hand_in(team: int, zw: Any, zr: Any, zq: Any, sums: Array, state: Array) -> None:
+    base = part_of(team) * PRODUCTS
+    store(sums, base + ZW, zw)
+    store(sums, base + ZR, zr)
+    store(sums, base + ZQ, zq)
+    if base == 0:
+        store(state, LAST_CURVATURE, row(state, CURVATURE))
+
+
 @flat_kernel
 def multiply(team: int, matrix: Matrix, z: Array, r: Array, q: Array, w: Array, sums: Array, state: Array) -> None:
     """w = L z, with the three inner products that a step of flexible conjugate gradients needs."""
@@ -122,12 +133,29 @@ def multiply(team: int, matrix: Matrix, z: Array, r: Array, q: Array, w: Array, 
         zw += tally(own * product)
         zr += tally(own * load(r, s))
         zq += tally(own * load(q, s))
-    base = part_of(team) * PRODUCTS
-    store(sums, base + ZW, fold(zw))
-    store(sums, base + ZR, fold(zr))
-    store(sums, base + ZQ, fold(zq))
-    if base == 0:
-        store(state, LAST_CURVATURE, row(state, CURVATURE))
+    _hand_in(team, fold(zw), fold(zr), fold(zq), sums, state)
+
+
+@flat_kernel
+def multiply_rows(team: int, matrix: Rows, z: Array, r: Array, q: Array, w: Array, sums: Array, state: Array) -> None:
+    """As `multiply`, along the rows of a CSR matrix. `common` is the value of every edge, or zero if they differ."""
+    if spread(team):
+        return
+    indptr, indices, values, leak, common = matrix
+    first, last = share_rows(team, indptr)
+    zw = zr = zq = zeros(row(z, 0))
+    for i in range(first, last):
+        own, p, stop = row(z, i), int64(indptr[i]), int64(indptr[i + 1])
+        totals = zeros(load(z, 0))
+        while p + ROWS <= stop:
+            rises = gather(z, indices, p) - own
+            totals, p = totals + (rises * common if common else rises * load(values, p)), p + ROWS
+        product = fold(totals) + own * (leak[i] if leak.size else 0.0)
+        for entry in range(uint64(p), uint64(stop)):
+            product += (row(z, indices[entry]) - own) * (common or values[entry])
+        store(w, i, product)
+        zw, zr, zq = zw + own * product, zr + own * row(r, i), zq + own * row(q, i)
+    _hand_in(team, zw, zr, zq, sums, state)
 
 
 @flat_kernel

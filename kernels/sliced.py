@@ -151,6 +151,20 @@ def fill_weights(
 
 
 @flat_kernel
+def diagonal_steps(team: int, indptr: Array, indices: Array, values: Array, step: Array) -> None:
+    """Set `step` to DAMPING over each diagonal entry, found by bisection of its sorted row."""
+    if spread(team):
+        return
+    first, last = share(team, indptr.size - 1)
+    for i in range(first, last):
+        p, count = uint64(indptr[i]), uint64(indptr[i + 1] - indptr[i])
+        while count > _ONE:
+            half = count >> _ONE
+            p, count = p + half * uint64(indices[p + half] <= i), count - half
+        step[i] = DAMPING / values[p] if count else 0.0
+
+
+@flat_kernel
 def compose(team: int, order: Array, label: Array, slot: Array, out: Array) -> None:
     """out = slot[label[order]], with the spare slot for padding and for a label past the last."""
     if spread(team):

@@ -49,7 +49,7 @@ class ConjugateGradients(Loop):
                 precondition.start()
             precondition.finish()
             link.exchange(z)
-            cycle.multiply(team, operator.matrix, z, r, q, w, sums, state)
+            operator.multiply(team, operator.matrix, z, r, q, w, sums, state)
             link.total(partial)
             cycle.advance(team, fresh, floor, sums, state, vectors, precondition.step)
 

@@ -21,7 +21,7 @@ _PEELED = 0.8  # a peeling that leaves more of the nodes was not worth it
 
 
 def jacobi(graph: Graph, setup: Setup) -> Level:
-    return Diagonal(setup.operator(graph), graph.edges)
+    return Diagonal(setup.jacobi_operator(graph), graph.edges)
 
 
 def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +57,8 @@ class Layout:
 @dataclass(frozen=True)
 class Operator:
     layout: Layout
-    matrix: cycle.Matrix
+    matrix: Any
+    """A `cycle.Matrix`."""
     step: np.ndarray
     """A Jacobi sweep's damping over each node's degree."""
     link: Link
@@ -86,6 +89,30 @@ class Operator:
     def cost(self) -> int:
         """Of a product, in entries read."""
         return self.matrix[1].size + 2 * self.step.size
+
+    @property
+    def multiply(self) -> Callable[..., None]:
+        return cycle.multiply
+
+
+class RowOperator(Operator):
+    """A user's own rows, in float64. Long rows fill SIMD registers as they are, and a few Jacobi steps would not
+    repay slicing them. It offers `multiply` alone, so no multigrid level can use it."""
+
+    @classmethod
+    def of(cls, graph: Graph, team: Team) -> RowOperator:
+        layout = Layout.natural(graph.n)
+        step = np.zeros(layout.size)
+        sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, step)
+        common = float(graph.values[:2].min()) if graph.alike and graph.indptr[1] > 1 else 0.0
+        return cls(layout, (*graph.arrays, graph.leak, common), step, graph.link)
+
+    def refreshed(self, graph: Graph, team: Team) -> Operator:
+        return self.of(graph, team)
+
+    @property
+    def multiply(self) -> Callable[..., None]:
+        return cycle.multiply_rows
 
 
 def _filled(

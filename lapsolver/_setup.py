@@ -16,7 +16,7 @@ from lapsolver._factor import NO_FACTOR, Factor
 from lapsolver._forest import Forest
 from lapsolver._graph import INDEX, Graph
 from lapsolver._level import Level
-from lapsolver._operator import Operator
+from lapsolver._operator import Operator, RowOperator
 from lapsolver._revisit import Revisit
 from lapsolver._system import System
 from lapsolver._threads import Team
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _SINGLE_RANGE = 1e7
 _OUTRIGHT, _OUTRIGHT_UPDATES = 1000, 300_000  # nodes, and arithmetic
+_LONG_ROW = 32  # entries
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
 
@@ -73,6 +74,11 @@ class Setup:
 
     def operator(self, graph: Graph) -> Operator:
         return Operator.build(graph, self.stage.dtype, self.team)
+
+    def jacobi_operator(self, graph: Graph) -> Operator:
+        if graph.diagonal and graph.entries >= _LONG_ROW * graph.n:
+            return RowOperator.of(graph, self.team)
+        return self.operator(graph)
 
     def is_thin(self, graph: Graph) -> bool:
         """Whether peeling would remove enough of the work to pay for itself."""
