@@ -11,33 +11,42 @@ A factor is (nodes, starts, neighbours, multipliers, inverses): row k eliminated
 from __future__ import annotations
 
 from lapsolver.kernels.hashing import uniform
-from lapsolver.kernels.jit import Array, flat_kernel, helper, int64
+from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint32, uint64
 from lapsolver.kernels.lanes import prefetch, row, store
 from lapsolver.kernels.team import spread
 
 NONE = 2**32 - 1
 EXACT = 3
 """Up to this degree the clique that replaces a node has no more edges than it had, and is kept whole."""
+PINNED = 2**31
+"""Added to the degree of a node with edges that the lists do not hold."""
 Lists = tuple[Array, Array, Array, Array]
 """(head, degree, cells, weights). A degree counts parallel edges; it is NONE for an eliminated node."""
 Factor = tuple[Array, Array, Array, Array, Array]
 
 
 @flat_kernel
-def link_edges(indptr: Array, indices: Array, values: Array, copies: int, lists: Lists) -> None:
-    """Make the lists, with each edge split into `copies`. `head` starts as NONE and `degree` as zero."""
+def link_edges(graph: tuple[Array, ...], first: int, copies: int, lists: Lists) -> int:
+    """Make the lists of the nodes from `first` on, with each edge split into `copies`, and return the count of edges.
+
+    `head` starts as NONE and `degree` as zero.
+    """
+    indptr, indices, values = graph
     head, degree, cells, weights = lists
     h = 0
-    for i in range(indptr.size - 1):
-        for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p]
-            if j < i:
+    for i in range(head.size):
+        for p in range(indptr[uint64(first + i)], indptr[uint64(first + i + 1)]):
+            j = uint32(indices[p] - first)
+            if j >= head.size:
+                degree[i] = (degree[i] + 1) | PINNED
+            elif j < i:
                 for _ in range(copies):
                     cells[h, 0], cells[h, 1], cells[h + 1, 0], cells[h + 1, 1] = j, head[i], i, head[j]
                     head[i], head[j], weights[h >> 1] = h, h + 1, -values[p] / copies
                     h += 2
                 degree[i] += copies
                 degree[j] += copies
+    return h // 2
 
 
 @helper
@@ -169,19 +178,64 @@ def sweep(
 
 
 @flat_kernel
-def list_remaining(lists: Lists, kept: Array, number: Array, indptr: Array, indices: Array, values: Array) -> None:
-    """Write the graph on the `kept` nodes as CSR, parallel edges and all."""
+def list_remaining(graph: tuple, first: int, lists: Lists, kept: Array, cursor: Array, rows: tuple) -> None:
+    """Write the `kept` nodes' rows as CSR, parallel edges and all, with the columns that they have in `graph`."""
     _, degree, cells, weights = lists
-    total = indptr[0] = 0
+    indptr, indices, values = rows
+    indptr[0] = 0
     for c in range(kept.size):
-        number[kept[c]], indptr[c + 1] = c, total
-        total += degree[kept[c]]
+        i, q = kept[c], indptr[c]
+        indptr[c + 1] = q + degree[i] % PINNED
+        if degree[i] >= PINNED:
+            for p in range(graph[0][first + i], graph[0][first + i + 1]):
+                if uint32(graph[1][p] - first) >= degree.size:
+                    indices[q], values[q], q = graph[1][p], graph[2][p], q + uint32(1)
+        cursor[i] = q
     for e in range(weights.size):
         if weights[e] > 0:
-            a, b = number[cells[2 * e, 0]], number[cells[2 * e + 1, 0]]
-            p, q = indptr[a + 1], indptr[b + 1]
-            indices[p], values[p], indices[q], values[q] = b, -weights[e], a, -weights[e]
-            indptr[a + 1], indptr[b + 1] = p + 1, q + 1
+            a, b = cells[2 * e, 0], cells[2 * e + 1, 0]
+            p, q = cursor[a], cursor[b]
+            indices[p], values[p], indices[q], values[q] = first + b, -weights[e], first + a, -weights[e]
+            cursor[a], cursor[b] = p + 1, q + 1
+
+
+@flat_kernel
+def strip(graph: tuple[Array, ...], state: Array, factor: Factor) -> int:
+    """Eliminate leaves, and those that this makes, and return their count. The factor's `nodes` is also the queue.
+
+    Row i of `state` gets node i's degree, or NONE if it went, and the XOR of its neighbours, which for a leaf names it.
+    """
+    indptr, indices, values, leak = graph
+    nodes, starts, neighbours, multipliers, inverses = factor
+    queued = scanned = count = 0
+    for i in range(len(state)):
+        degree = others = 0
+        for p in range(indptr[i], indptr[i + 1]):
+            degree, others = degree + (indices[p] != i), others ^ (indices[p] if indices[p] != i else 0)
+        state[i, 0], state[i, 1], nodes[queued] = degree, others, i
+        queued += degree == 1
+    while scanned < queued:
+        far, near = nodes[min(scanned + 24, queued - 1)], nodes[min(scanned + 12, queued - 1)]
+        prefetch(state[far], 0)
+        prefetch(indptr, far)
+        prefetch(state[min(state[near, 1], uint32(len(state) - 1))], 0)
+        prefetch(indices, indptr[near])
+        prefetch(values, indptr[near])
+        v, scanned = nodes[scanned], scanned + 1
+        if state[v, 0] == 0:  # the last of a tree
+            continue
+        u, p = state[v, 1], indptr[v]
+        while indices[p] != u:
+            p += uint32(1)
+        inverse = 1 / ((leak[v] if leak.size else 0.0) - values[p])
+        nodes[count], neighbours[count], multipliers[count], inverses[count] = v, u, -values[p] * inverse, inverse
+        if leak.size:
+            leak[u] += multipliers[count] * leak[v]
+        count += 1
+        starts[count] = count
+        state[v, 0], state[u, 0], state[u, 1], nodes[queued] = NONE, state[u, 0] - 1, state[u, 1] ^ v, u
+        queued += state[u, 0] == 1
+    return count
 
 
 @helper

@@ -7,16 +7,16 @@ from lapsolver.kernels.jit import Array, flat_kernel, int64, uint64
 from lapsolver.kernels.lanes import prefetch
 from lapsolver.kernels.team import share_rows, spread
 
+NONE = 2**32 - 1
 _SAMPLES = 512
 
 
 @flat_kernel
-def sample_rows(indptr: Array, indices: Array, values: Array) -> tuple[float, float, float, int]:
-    """From a sample of rows: the shares of nodes with degree up to 2 and with degree 3, the share of edges that
-    leap far in the numbering, and the largest degree."""
+def sample_rows(indptr: Array, indices: Array, values: Array) -> tuple[float, float, float, float, int]:
+    """The fields of a graph's `Sample`."""
     n = indptr.size - 1
     samples = min(n, _SAMPLES)
-    thin = three = far = edges = largest = 0
+    leaves = thin = three = far = edges = largest = 0
     for k in range(samples):
         i = k if n == samples else int64(mix(0, k) % uint64(n))
         start, degree = int64(indptr[i]), int64(indptr[i + 1] - indptr[i])
@@ -25,9 +25,24 @@ def sample_rows(indptr: Array, indices: Array, values: Array) -> tuple[float, fl
             degree -= values[p] > 0
             far += abs(indices[p] - i) > n // 16
             edges += 1
+        leaves += degree == 1
         thin += degree <= 2
         three += degree == 3
-    return thin / samples, three / samples, far / max(edges, 1), largest
+    samples = max(samples, 1)
+    return leaves / samples, thin / samples, three / samples, far / max(edges, 1), largest
+
+
+@flat_kernel
+def pinned(indptr: Array, indices: Array, ranges: int) -> float:
+    """From a sample, the share of nodes with an edge that leaves their range, of so many equal ones."""
+    n, count = indptr.size - 1, 0
+    for k in range(_SAMPLES):
+        i = int64(mix(1, k) % uint64(n))
+        low = high = i
+        for p in range(indptr[i], min(indptr[i + 1], indptr[i] + 16)):
+            low, high = min(low, indices[p]), max(high, indices[p])
+        count += low * ranges // n != high * ranges // n
+    return count / _SAMPLES
 
 
 @flat_kernel
@@ -54,19 +69,26 @@ def expansion(indptr: Array, indices: Array, values: Array, source: int, seen: A
 
 
 @flat_kernel
-def renumbered_rows(indptr: Array, diagonal: bool, order: Array, number: Array, new_indptr: Array) -> None:
-    """Invert `order`, and lay out the rows in that order without their diagonal entries."""
-    total = new_indptr[0] = 0
+def renumbered_rows(order: Array, number: Array, kept: Array, new_indptr: Array) -> int:
+    """Number the nodes as they come in `order`, list them in `kept`, lay out their rows, and return their count.
+
+    `number` starts as the degrees, with NONE for a node to leave out.
+    """
+    count = total = new_indptr[0] = 0
     for k in range(order.size):
+        prefetch(number, order[min(k + 32, order.size - 1)])
         i = order[k]
-        total += max(int64(indptr[i + 1] - indptr[i]) - diagonal, 0)
-        number[i], new_indptr[k + 1] = k, total
+        degree = number[i]
+        stays = degree != NONE
+        total += degree * stays
+        number[i], kept[count], new_indptr[count + 1] = count if stays else NONE, i, total
+        count += stays
+    return count
 
 
 @flat_kernel
-def renumber(
-    team: int, old: tuple[Array, Array, Array], diagonal: bool, order: Array, number: Array, new: tuple[Array, ...]
-) -> None:
+def renumber(team: int, old: tuple[Array, ...], order: Array, number: Array, new: tuple[Array, ...]) -> None:
+    """Copy the rows in `order`, less their diagonal entries and those of nodes left out."""
     if spread(team):
         return
     indptr, indices, values = old
@@ -80,8 +102,8 @@ def renumber(
             prefetch(values, ahead)
             prefetch(values, ahead + 8)
         i = order[k]
-        shift = int64(indptr[i]) - int64(new_indptr[k])
-        for q in range(new_indptr[k], new_indptr[k + 1]):
-            entry = uint64(int64(q) + shift)
-            p = entry if indices[entry] < i else entry + uint64(diagonal)
-            new_indices[q], new_values[q] = number[indices[p]], values[p]
+        p, q, stop = uint64(indptr[i]), uint64(new_indptr[k]), uint64(new_indptr[k + 1])
+        while q < stop:
+            j = indices[p]
+            new_indices[q], new_values[q], p = number[j], values[p], p + uint64(1)
+            q += uint64(j != i and (order.size == number.size or number[j] != NONE))

@@ -29,7 +29,7 @@ class Chain:
         return self.operator.step.dtype if self.operator else np.dtype(np.float64)
 
     def rows(self) -> Iterator[Row]:
-        yield from (block.row for block in self.substitution.blocks)
+        yield from self.substitution.rows()
         if self.level:
             yield from self.level.rows()
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from lapsolver._factor import Factor, factor_dense, peel
+from lapsolver._factor import Block, Factor, factor_dense
 from lapsolver._graph import Graph
 from lapsolver._level import Level, Row
 from lapsolver._operator import Layout, Operator
+from lapsolver._peeling import peel
 from lapsolver._threads import Team
 from lapsolver._workspace import Pass, Workspace, nothing
 from lapsolver.kernels import cycle, elimination
@@ -20,19 +22,31 @@ class Substitution:
     """Carries a float64 vector, in place, through a factor to the slots of the level below and back."""
 
     def __init__(self, factor: Factor, below: Level | None) -> None:
-        self.blocks = factor.blocks
+        self.steps: list[list[Block]] = []
+        """The blocks, with those that go side by side together."""
+        for block in factor.blocks:
+            if block.row:
+                self.steps.append([])
+            self.steps[-1].append(block)
         self.kept = factor.kept
         if below is not None:
             self.kept = below.layout.order if factor.kept is None else factor.kept[below.layout.order]
 
     def forward(self, work: Workspace, v: np.ndarray) -> None:
-        for block in self.blocks:
-            block.link.substitute(v)
-            elimination.substitute(work.team.one, block.arrays, True, v)
+        for step in self.steps:
+            step[0].link.substitute(v)
+            _substitute(work.team, step, True, v)
 
     def backward(self, work: Workspace, v: np.ndarray) -> None:
-        for block in reversed(self.blocks):
-            elimination.substitute(work.team.one, block.arrays, False, v)
+        for step in reversed(self.steps):
+            _substitute(work.team, step, False, v)
+
+    def rows(self) -> Iterator[Row]:
+        return (block.row for step in self.steps for block in step if block.row)
+
+
+def _substitute(team: Team, step: list[Block], forward: bool, v: np.ndarray) -> None:
+    team.each([partial(elimination.substitute, team.one, block.arrays, forward, v) for block in step])
 
 
 class Elimination(Level):
@@ -74,6 +88,6 @@ class Elimination(Level):
         return level
 
     def rows(self) -> Iterator[Row]:
-        yield from (block.row for block in self.substitution.blocks)
+        yield from self.substitution.rows()
         if self.below:
             yield from self.below.rows()

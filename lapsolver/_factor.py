@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from lapsolver._graph import INDEX, NO_INDICES, NO_LEAK, SHARED_MEMORY, Graph, L
 from lapsolver._level import Row
 from lapsolver._threads import Team
 from lapsolver.kernels import dense, elimination
-from lapsolver.kernels.elimination import EXACT, NONE
+from lapsolver.kernels.elimination import EXACT, NONE, PINNED
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class Block:
     """Consecutive rows of a triangular factor; see `kernels.elimination`."""
 
     arrays: elimination.Factor
-    row: Row
+    row: Row | None
+    """None if it goes beside the block before: the two share no node, and count as one step."""
     link: Link = SHARED_MEMORY
 
 
@@ -50,8 +53,14 @@ class Factor:
 NO_FACTOR = Factor(())
 
 
-def _empty_rows(n: int, room: int) -> elimination.Factor:
+def empty_rows(n: int, room: int) -> elimination.Factor:
     return np.empty(n, INDEX), np.zeros(n + 1, np.int64), np.empty(room, INDEX), np.empty(room), np.empty(n)
+
+
+def first_rows(rows: elimination.Factor, count: int) -> elimination.Factor:
+    nodes, starts, neighbours, multipliers, inverses = rows
+    end = starts[count]
+    return nodes[:count], starts[: count + 1], neighbours[:end], multipliers[:end], inverses[:count]
 
 
 def factor_within(graph: Graph, budget: float) -> Factor | None:
@@ -59,12 +68,11 @@ def factor_within(graph: Graph, budget: float) -> Factor | None:
     n = graph.n
     state = np.empty((n, n)), np.zeros((n, n // 64 + 1), np.uint64), np.empty(n, np.int32)
     room = int(min(n * n / 2, math.sqrt(2 * n * budget))) + 1 if n else 0
-    nodes, starts, neighbours, multipliers, inverses = rows = _empty_rows(n, room)
+    rows = empty_rows(n, room)
     dense.load(*graph.arrays, *state)
     if not dense.eliminate(*state, graph.leak.copy() if graph.leak.size else np.zeros(n), budget, rows):
         return None
-    arrays = nodes, starts, neighbours[: starts[n]], multipliers[: starts[n]], inverses
-    return Factor((Block(arrays, ("dense factor", n, graph.edges)),), NO_INDICES)
+    return Factor((Block(first_rows(rows, n), ("dense factor", n, graph.edges)),), NO_INDICES)
 
 
 def factor_dense(graph: Graph) -> Factor:
@@ -74,26 +82,31 @@ def factor_dense(graph: Graph) -> Factor:
 
 
 class Eliminator:
-    """A graph while its nodes are being eliminated, with each edge split into `copies` to make samples finer."""
+    """A graph while its nodes are being eliminated, with each edge split into `copies` to make samples finer.
 
-    def __init__(self, graph: Graph, copies: int = 1, seed: int = 0) -> None:
-        n, edges = graph.n, graph.edges * copies
-        self._copies, self._seed, self._shape = copies, seed, (n, graph.edges)
+    Given a range of `nodes`, it numbers those from zero and never eliminates one with an edge that leaves the range.
+    """
+
+    def __init__(self, graph: Graph, copies: int = 1, seed: int = 0, nodes: range | None = None) -> None:
+        first, last = (nodes.start, nodes.stop) if nodes else (0, graph.n)
+        n, edges = last - first, int(graph.indptr[last] - graph.indptr[first]) // 2 * copies
+        self._copies, self._seed, self._graph, self._first = copies, seed, graph, first
         self.degree = np.zeros(n, INDEX)
-        self._lists = np.full(n, NONE, INDEX), self.degree, np.empty((2 * edges, 2), INDEX), np.empty(edges)
-        elimination.link_edges(*graph.arrays, copies, self._lists)
-        self._leak = graph.leak.copy()
+        head, cells, weights = np.full(n, NONE, INDEX), np.empty((2 * edges, 2), INDEX), np.empty(edges)
+        edges = elimination.link_edges(graph.arrays, first, copies, (head, self.degree, cells, weights))
+        self._lists = head, self.degree, cells[: 2 * edges], weights[:edges]
+        self._leak = graph.leak[first:last].copy()
         self._touched = np.zeros(n, INDEX)
         self._scratch = np.zeros(n, INDEX), np.empty((n, 2 + copies), INDEX), np.empty(n, INDEX)
         self._masses = np.empty(n), np.empty(n + 1)
-        self._rows, self._count = _empty_rows(n, EXACT * n + edges), 0
+        self._rows, self._count = empty_rows(n, EXACT * n + edges), 0
 
     def sweep(self, waiting: np.ndarray, limit: int) -> np.ndarray:
         """Eliminate those of `waiting` with at most `limit` edges, in order, and return the rest in its memory."""
         nodes, starts, neighbours, multipliers, inverses = self._rows
         end = starts[self._count]
         if limit > EXACT and 4 * end > 3 * neighbours.size - 4 * limit:
-            _, _, more_neighbours, more_multipliers, _ = _empty_rows(0, 2 * neighbours.size + limit)
+            _, _, more_neighbours, more_multipliers, _ = empty_rows(0, 2 * neighbours.size + limit)
             more_neighbours[:end], more_multipliers[:end] = neighbours[:end], multipliers[:end]
             self._rows = nodes, starts, more_neighbours, more_multipliers, inverses
         state = self._touched, self._scratch, self._masses, self._rows, self._count
@@ -105,32 +118,37 @@ class Eliminator:
         return self._lists[2][:, 0].reshape(-1, 2), self._lists[3] > 0
 
     def factor(self, action: str, kept: np.ndarray) -> Factor:
-        nodes, starts, neighbours, multipliers, inverses = self._rows
-        count, end = self._count, starts[self._count]
-        arrays = nodes[:count], starts[: count + 1], neighbours[:end], multipliers[:end], inverses[:count]
-        return Factor((Block(arrays, (action, *self._shape)),), kept)
+        """Call it once. It speaks of nodes by the graph's numbers."""
+        nodes, _, neighbours, *_ = arrays = first_rows(self._rows, self._count)
+        if first := self._first:
+            nodes += INDEX(first)
+            neighbours += INDEX(first)
+        return Factor((Block(arrays, (action, self._graph.n, self._graph.edges)),), kept + INDEX(first))
+
+    def rows_of(self, kept: np.ndarray) -> Graph:
+        """The rows that are left, with parallel edges and the graph's own columns. This frees the lists."""
+        entries = int((self.degree[kept] % INDEX(PINNED)).sum())
+        rows = np.empty(kept.size + 1, INDEX), np.empty(entries, INDEX), np.empty(entries)
+        elimination.list_remaining(self._graph.arrays, self._first, self._lists, kept, self._scratch[0], rows)
+        del self._lists, self._scratch, self._touched, self.degree
+        return Graph(*rows, self._leak[kept] if self._leak.size else NO_LEAK)
 
     def remainder(self, kept: np.ndarray, team: Team) -> Graph:
-        """The graph that is left, on the nodes `kept`. This ends the elimination, and frees its lists."""
-        n, entries = kept.size, int(self.degree[kept].sum())
-        arrays = np.empty(n + 1, INDEX), np.empty(entries, INDEX), np.empty(entries)
-        elimination.list_remaining(self._lists, kept, self._scratch[0], *arrays)
-        multigraph = Graph(*arrays, self._leak[kept] if self._leak.size else NO_LEAK)
-        del self._lists, self._scratch, self._touched, self.degree
-        alone = np.arange(n + 1, dtype=INDEX)
-        return Clusters(alone[:n], alone, alone[:n], multigraph.indptr).contract(multigraph, team)
+        """The graph that is left, on the nodes `kept`."""
+        return merged([self.rows_of(kept)], kept, self._graph.n, team)
 
 
-def peel(graph: Graph, team: Team) -> tuple[Factor, Graph]:
-    """Eliminate leaves and paths, then nodes of degree three, for as long as a sweep finds enough of them."""
-    # Backwards, since a graph that was grown, or numbered by a search, has its leaves last.
-    eliminator, waiting = Eliminator(graph), np.arange(graph.n, dtype=INDEX)[::-1].copy()
-    for limit in (EXACT - 1, EXACT):
-        before = 2 * waiting.size
-        while waiting.size < 0.97 * before:
-            before, waiting = waiting.size, eliminator.sweep(waiting, limit)
-    kept = waiting[::-1].copy()
-    return eliminator.factor("eliminate degree <= 3", kept), eliminator.remainder(kept, team)
+def merged(pieces: Sequence[Graph], kept: np.ndarray, n: int, team: Team) -> Graph:
+    """The simple graph on the nodes `kept` out of n, from their rows."""
+    rows = pieces[0]
+    if len(pieces) > 1:
+        shifts = accumulate((piece.entries for piece in pieces), initial=0)
+        indptr = [rows.indptr[:1], *(piece.indptr[1:] + INDEX(next(shifts)) for piece in pieces)]
+        others = zip(*((piece.indices, piece.values, piece.leak) for piece in pieces), strict=True)
+        rows = Graph(np.concatenate(indptr), *map(np.concatenate, others))
+    alone, label = np.arange(kept.size + 1, dtype=INDEX), np.empty(n, INDEX)
+    label[kept] = alone[:-1]
+    return Clusters(label, alone, alone[:-1], rows.indptr).contract(rows, team)
 
 
 def sample(graph: Graph, copies: int, seed: int, keep: int, team: Team) -> tuple[Factor, Graph]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -64,6 +65,17 @@ class Link:
 SHARED_MEMORY = Link()
 
 
+class Sample(NamedTuple):
+    """What a few hundred rows show: the shares of nodes with degree 1, up to 2, and 3; the share of edges that leap
+    far in the numbering; and the longest row."""
+
+    leaves: float
+    thin: float
+    three: float
+    far: float
+    longest: int
+
+
 @dataclass(frozen=True)
 class Graph:
     """The matrix L + diag(leak), by the off-diagonal entries of L: negative, symmetric, with no duplicates."""
@@ -87,7 +99,7 @@ class Graph:
     def entries(self) -> int:
         return self.indices.size
 
-    @property
+    @cached_property
     def edges(self) -> int:
         return (
             self.entries - (int(np.count_nonzero(self.indptr[1:] != self.indptr[:-1])) if self.diagonal else 0)
@@ -96,6 +108,10 @@ class Graph:
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.indptr, self.indices, self.values
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample(*structure.sample_rows(*self.arrays))
 
     def degrees(self) -> np.ndarray:
         return np.maximum(np.diff(self.indptr).astype(np.int64) - self.diagonal, 0)
@@ -106,10 +122,10 @@ class Graph:
         matrix.eliminate_zeros()
         return matrix
 
-    def renumbered(self, order: np.ndarray, team: Team) -> Graph:
-        """The same graph with node `order[k]` as node k."""
-        number, indptr = np.empty(self.n, INDEX), np.empty(self.n + 1, INDEX)
-        structure.renumbered_rows(self.indptr, self.diagonal, order, number, indptr)
-        new = indptr, np.empty(indptr[-1], INDEX), np.empty(indptr[-1])
-        structure.renumber(team.handle(self.entries), self.arrays, self.diagonal, order, number, new)
-        return Graph(*new, self.leak[order] if self.leak.size else NO_LEAK, alike=self.alike)
+    def renumbered(self, order: np.ndarray, degrees: np.ndarray, team: Team) -> tuple[np.ndarray, Graph]:
+        """The nodes as they come in `order`, less those of degree NONE, and the graph on them. Uses up `degrees`."""
+        kept, indptr = np.empty(self.n + 1, INDEX), np.empty(self.n + 2, INDEX)
+        n = structure.renumbered_rows(order, degrees, kept, indptr)
+        kept, new = kept[:n], (indptr[: n + 1], np.empty(indptr[n], INDEX), np.empty(indptr[n]))
+        structure.renumber(team.handle(self.entries), self.arrays, kept, degrees, new)
+        return kept, Graph(*new, self.leak[kept] if self.leak.size else NO_LEAK, alike=self.alike)

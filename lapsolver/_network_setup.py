@@ -14,6 +14,7 @@ from lapsolver._forest import Forest
 from lapsolver._graph import INDEX, Graph
 from lapsolver._level import Level
 from lapsolver._network_link import link_of
+from lapsolver._peeling import ACTION
 from lapsolver._setup import Setup, Stage
 from lapsolver._system import System
 from lapsolver._threads import Team
@@ -116,7 +117,7 @@ class NetworkSetup(Setup):
     def peel(self, graph: Graph) -> tuple[Factor, Graph]:
         factor = NO_FACTOR
         while True:
-            step, graph = self._eliminate(graph, EXACT, 1, "eliminate degree <= 3")
+            step, graph = self._eliminate(graph, EXACT, 1, ACTION)
             factor = factor.then(step)
             if graph.n <= self.coarsest or not self.is_thin(graph):
                 return factor, graph

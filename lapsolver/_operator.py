@@ -10,7 +10,7 @@ import numpy as np
 
 from lapsolver._graph import INDEX, Graph, Link
 from lapsolver._threads import Team
-from lapsolver.kernels import cycle, sliced, structure
+from lapsolver.kernels import cycle, sliced
 from lapsolver.kernels.lanes import ROWS
 
 
@@ -29,9 +29,8 @@ class Layout:
     @classmethod
     def by_degree(cls, graph: Graph, team: Team) -> Layout:
         """Rows of like length share a slice. Windows keep neighbours near, and widen where hubs would cause padding."""
-        *_, largest = structure.sample_rows(*graph.arrays)
         parts = team.parts(graph.entries)
-        window = max(256, min(largest**2 * 4, graph.n // parts + 1))
+        window = max(256, min(graph.sample.longest**2 * 4, graph.n // parts + 1))
         order, slot = np.empty(graph.n, INDEX), np.empty(graph.n, INDEX)
         counts = np.empty((parts, sliced.KEYS), INDEX)
         sliced.sort_rows(team.handle(graph.entries), graph.indptr, window + -window % ROWS, counts, order, slot)

@@ -12,11 +12,12 @@ import numpy as np
 from lapsolver import _factor
 from lapsolver._clusters import Clusters, find_clusters
 from lapsolver._contraction import Contraction
-from lapsolver._factor import NO_FACTOR, Factor
+from lapsolver._factor import NO_FACTOR, Block, Factor
 from lapsolver._forest import Forest
 from lapsolver._graph import INDEX, Graph
 from lapsolver._level import Level
 from lapsolver._operator import Operator, RowOperator
+from lapsolver._peeling import peel, strip_trees
 from lapsolver._revisit import Revisit
 from lapsolver._system import System
 from lapsolver._threads import Team
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _SINGLE_RANGE = 1e7
 _OUTRIGHT, _OUTRIGHT_UPDATES = 1000, 300_000  # nodes, and arithmetic
 _LONG_ROW = 32  # entries
+_LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
 
@@ -82,8 +84,7 @@ class Setup:
 
     def is_thin(self, graph: Graph) -> bool:
         """Whether peeling would remove enough of the work to pay for itself."""
-        thin, three, *_ = structure.sample_rows(*graph.arrays)
-        return (thin + three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
+        return (graph.sample.thin + graph.sample.three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
 
     def expands(self, graph: Graph) -> bool:
         """Whether balls around a few nodes grow fast enough for Jacobi to be worth a try."""
@@ -95,14 +96,19 @@ class Setup:
         return vote if (vote := grows(1)) == grows(3) else grows(2)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
-        """Renumber in the forest's order, if neighbours lie far apart in memory."""
-        if graph.n <= _CACHED or structure.sample_rows(*graph.arrays)[2] < 0.5:
+        """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first."""
+        if graph.n <= _CACHED or graph.sample.far < 0.5:
             return NO_FACTOR, graph
-        order = self.forest().order
-        return Factor((), order), graph.renumbered(order, self.team)
+        if graph.sample.leaves * graph.n * _LEAFY >= graph.entries:
+            block, graph, degrees = strip_trees(graph)
+            blocks: tuple[Block, ...] = (block,)
+        else:
+            blocks, degrees = (), np.maximum(np.diff(graph.indptr), graph.diagonal) - INDEX(graph.diagonal)
+        kept, graph = graph.renumbered(self.forest().order, degrees, self.team)
+        return Factor(blocks, kept), graph
 
     def peel(self, graph: Graph) -> tuple[Factor, Graph]:
-        return _factor.peel(graph, self.team)
+        return peel(graph, self.team)
 
     def sample(self, graph: Graph) -> tuple[Factor, Graph]:
         return _factor.sample(graph, self.stage.copies, self.seed, self.coarsest, self.team)

@@ -12,10 +12,10 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Team:
         self._mailbox, self._address = memory[skipped // 8 :], start + skipped
         self._mailbox[native.DISPATCH] = native.dispatcher().address
         self._mailbox[native.YIELD] = _yield_address()
-        self._tasks: deque[Callable[[], None]] = deque()
+        self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._workers: list[threading.Lock] = []
         self._open = True
         self.one = self._address + 1
@@ -99,13 +99,31 @@ class Team:
     def _serve(self, part: int) -> None:
         while True:
             recall = int(self._mailbox[native.RECALL])
-            while part == 1 and self._tasks:
-                self._tasks.popleft()()
+            self._drain()
             if not self._open:
                 return
             native.serve(self._address, part, recall)
             if self._mailbox[native.RECALL] == recall:
                 time.sleep(1e-4)
+
+    def _drain(self) -> None:
+        while self._tasks and self._open:
+            try:
+                task, future = self._tasks.popleft()
+            except IndexError:  # another thread took it
+                return
+            try:
+                future.set_result(task())
+            except BaseException as error:
+                future.set_exception(error)
+                if not isinstance(error, Exception):
+                    raise
+
+    def _post(self, tasks: Sequence[Callable[[], T]]) -> list[Future[T]]:
+        futures: list[Future[T]] = [Future() for _ in tasks]
+        self._tasks.extend(zip(tasks, futures, strict=True))
+        self._mailbox[native.RECALL] += 1
+        return futures
 
     def parts(self, entries: int) -> int:
         return max(1, min(self.size, entries // _GRAIN))
@@ -119,17 +137,15 @@ class Team:
         if not self._workers:
             result = task()
             return lambda: result
-        future: Future[T] = Future()
+        return self._post([task])[0].result
 
-        def run() -> None:
-            try:
-                future.set_result(task())
-            except BaseException as error:
-                future.set_exception(error)
-
-        self._tasks.append(run)
-        self._mailbox[native.RECALL] += 1
-        return future.result
+    def each(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Run independent, sequential tasks on whichever threads are free; or in turn, if they go on a tape."""
+        if len(tasks) == 1 or not self._workers or self._mailbox[native.TAPE]:
+            return [task() for task in tasks]
+        futures = self._post(tasks)
+        self._drain()
+        return [future.result() for future in futures]
 
     def taped(self, calls: Callable[[], None]) -> Callable[[], None]:
         """Record `calls`, which must only call threaded kernels on arrays it keeps alive, to repeat without Python."""
