@@ -12,6 +12,8 @@ from typing import Any
 from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint64
 from lapsolver.kernels.lanes import (
     ROWS,
+    expect,
+    expect_gather,
     fold,
     gather,
     load,
@@ -40,6 +42,7 @@ CURVATURE, LAST_CURVATURE, FIRST, GAIN, STATE = range(5)
 def _product(matrix: Matrix, x: Array, k: int) -> Any:
     """Slice k of L x, from differences, which loses nothing to a large common potential."""
     starts, columns, offsets, weights, leak = matrix
+    expect(x, k * ROWS)
     own = load(x, k * ROWS)
     total = own * load(leak, k * ROWS) if leak.size else zeros(own)
     p, stop = starts[uint64(k)] * ROWS, starts[uint64(k + 1)] * ROWS
@@ -47,6 +50,7 @@ def _product(matrix: Matrix, x: Array, k: int) -> Any:
     while p < stop:
         prefetch(columns, p + _AHEAD)
         prefetch(weights, q + _AHEAD)
+        expect_gather(x, columns, p)
         total += (own - gather(x, columns, p)) * load(weights, q)
         p, q = p + ROWS, q + stride
     return total
@@ -59,6 +63,8 @@ def scale(team: int, step: Array, r: Array, z: Array) -> None:
         return
     first, last = share(team, step.size // ROWS)
     for k in range(first, last):
+        expect(r, k * ROWS)
+        expect(z, k * ROWS)
         store(z, k * ROWS, load(r, k * ROWS) * load(step, k * ROWS))
 
 
@@ -80,6 +86,8 @@ def relax(team: int, matrix: Matrix, step: Array, r: Array, y: Array, out: Array
     first, last = share_rows(team, matrix[0])
     for k in range(first, last):
         s = k * ROWS
+        expect(r, s)
+        expect(out, s)
         rest = load(r, s) - _product(matrix, y, k)
         store(out, s, load(y, s) + rest * load(step, s) if step.size else rest)
 
@@ -94,6 +102,7 @@ def restrict(team: int, starts: Array, members: Array, fine: Array, coarse: Arra
         total = zeros(load(fine, 0))
         p, stop = starts[k] * ROWS, starts[k + 1] * ROWS
         while p < stop:
+            expect_gather(fine, members, p)
             total += gather(fine, members, p)
             p += ROWS
         store(coarse, k * ROWS, total)
@@ -106,6 +115,8 @@ def prolong(team: int, cluster: Array, factor: float, coarse: Array, fine: Array
         return
     first, last = share(team, cluster.size // ROWS)
     for k in range(first, last):
+        expect(fine, k * ROWS)
+        expect_gather(coarse, cluster, k * ROWS)
         store(fine, k * ROWS, load(fine, k * ROWS) + gather(coarse, cluster, k * ROWS) * factor)
 
 
@@ -128,6 +139,8 @@ def multiply(team: int, matrix: Matrix, z: Array, r: Array, q: Array, w: Array, 
     zw = zr = zq = zeros(tally(load(z, 0)))
     for k in range(first, last):
         s = k * ROWS
+        for vector in (r, q, w):
+            expect(vector, s)
         own, product = load(z, s), _product(matrix, z, k)
         store(w, s, product)
         zw += tally(own * product)
@@ -188,6 +201,8 @@ def advance(
     first, last = share(team, len(p) // ROWS)
     for k in range(first, last):
         s = k * ROWS
+        for vector in (z, w, p, q, x, r, following):
+            expect(vector, s)
         direction, image, start = load(z, s), load(w, s), zeros(load(x, s))
         if not fresh:
             direction, image, start = direction - load(p, s) * beta, image - load(q, s) * beta, load(x, s)

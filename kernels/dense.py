@@ -1,9 +1,13 @@
-"""Exact elimination of a whole small graph, in a square array with a bit set of the entries in use."""
+"""Exact elimination of a whole small graph: an order of least degree from rows of bits, and then the numbers."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from lapsolver.kernels.jit import Array, flat_kernel, int64, uint32, uint64
 
@@ -13,58 +17,86 @@ _DEGREE = 2**16
 _GONE = 2**31 - 1
 
 
+@intrinsic
+def _count_bits(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
 @flat_kernel
-def load(indptr: Array, indices: Array, values: Array, matrix: Array, present: Array, keys: Array) -> None:
-    """`present` must be zero. `matrix` is read only below the diagonal, and only where `present` says."""
-    for i in range(keys.size):
+def order(indptr: Array, indices: Array, present: Array, keys: Array, budget: float, factor: tuple) -> bool:
+    """Find the factor's pattern, unless it looks like taking over `budget` updates. `present` starts as zero."""
+    nodes, starts, neighbours, _, _ = factor
+    n, words = present.shape
+    for i in range(n):
         keys[i] = i
         for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p]
-            matrix[i, j] = -values[p]
-            present[i, j // 64] |= _ONE << uint64(j % 64)
-            keys[i] += _DEGREE * (j != i)
+            present[i, indices[p] // 64] |= _ONE << uint64(indices[p] % 64)
+            keys[i] += _DEGREE * (indices[p] != i)
         present[i, i // 64] |= _ONE << uint64(i % 64)
+    end = starts[0] = 0
+    for k in range(n):
+        least = np.int32(_GONE)
+        for i in range(n):
+            least = min(least, keys[i])
+        v, start, updates = uint32(least % _DEGREE), max(end, 0), (least // _DEGREE) ** 2 / 2
+        if updates * max((n - k) / 3, 1) > budget:  # at least a third of those left will cost as much
+            return False
+        budget -= updates
+        keys[v], own, star = _GONE, _ONE << uint64(v % 64), present[v]
+        star[v // 64] ^= own
+        for word in range(words):
+            bits = star[word]
+            while bits:
+                neighbours[end], bits = 64 * word + int64(trailing_zeros(bits)), bits & (bits - _ONE)
+                end += 1
+        for p in range(start, end):
+            i = neighbours[p]
+            row, count = present[i], 0
+            for word in range(words):
+                row[word] |= star[word]
+                count += _count_bits(row[word])
+            row[v // 64] ^= own
+            keys[i] = _DEGREE * (count - 2) + i
+        nodes[k], starts[k + 1] = v, end
+    return True
 
 
 @flat_kernel
-def eliminate(
-    matrix: Array, present: Array, keys: Array, leak: Array, budget: float, factor: tuple[Array, ...]
-) -> bool:
-    """Take the nodes in order of least degree, or give up once that has taken `budget` updates. No step subtracts."""
+def eliminate(graph: tuple[Array, ...], scratch: tuple[Array, ...], factor: tuple) -> None:
+    """Fill the pattern that `order` found, each row from the earlier ones that name its node. No step subtracts.
+
+    `ends` and `total` start as zero, and `leak` is used up. `earlier` lists those rows, up to `ends[v]` for node v.
+    """
+    indptr, indices, values, leak = graph
+    ends, earlier, cursor, total = scratch
     nodes, starts, neighbours, multipliers, inverses = factor
-    end = starts[0] = 0
-    for k in range(keys.size):
-        least = np.int32(_GONE)
-        for i in range(keys.size):
-            least = min(least, keys[i])
-        v, start = uint32(least % _DEGREE), max(end, 0)
-        budget -= (least // _DEGREE) ** 2 / 2
-        if budget < 0:
-            return False
-        pivot, keys[v], own = leak[v], _GONE, _ONE << uint64(v % 64)
-        present[v, v // 64] ^= own
-        for word in range(present.shape[1]):
-            bits = present[v, word]
-            while bits:
-                j, bits = uint32(64 * word + int64(trailing_zeros(bits))), bits & (bits - _ONE)
-                neighbours[end], multipliers[end] = j, matrix[max(v, j), min(v, j)]
-                pivot += multipliers[end]
-                end += 1
-        inverse = 1 / pivot if pivot > 0 else 0.0
-        for p in range(end - 1, start - 1, -1):
-            i, share = neighbours[p], multipliers[p] * inverse
-            present[i, v // 64] ^= own
-            fill, row = -1, matrix[i]
-            for word in range(present.shape[1]):
-                bits = present[v, word] & ~present[i, word]
-                present[i, word] |= bits
-                while bits:
-                    row[uint32(64 * word + int64(trailing_zeros(bits)))] = 0.0
-                    fill, bits = fill + 1, bits & (bits - _ONE)
-            for q in range(start, p):
-                row[neighbours[q]] += share * multipliers[q]
-            keys[i] += _DEGREE * fill
-            leak[i] += share * leak[v]
-            multipliers[p] = share
-        nodes[k], starts[k + 1], inverses[k] = v, end, inverse
-    return True
+    for p in range(starts[nodes.size]):
+        ends[neighbours[p]] += 1
+    first = uint32(0)
+    for v in nodes:
+        ends[v], first = first, uint32(first + ends[v])
+    for k in range(nodes.size):
+        cursor[k] = starts[k]
+        for p in range(uint64(starts[k]), uint64(starts[k + 1])):
+            earlier[ends[neighbours[p]]] = k
+            ends[neighbours[p]] += 1
+    for k in range(nodes.size):  # put each row in the order of elimination
+        for t in range(ends[nodes[k - 1]] if k else uint32(0), ends[nodes[k]]):
+            neighbours[cursor[earlier[t]]] = nodes[k]
+            cursor[earlier[t]] += 1
+    for k in range(nodes.size):
+        v, cursor[k] = nodes[k], starts[k]
+        for p in range(indptr[v], indptr[v + 1]):
+            total[indices[p]] -= values[p]
+        for t in range(ends[nodes[k - 1]] if k else uint32(0), ends[v]):
+            m = earlier[t]
+            own = uint64(cursor[m])
+            share = multipliers[own] = multipliers[own] * inverses[m]
+            for q in range(own + _ONE, uint64(starts[m + _ONE])):
+                total[neighbours[q]] += share * multipliers[q]
+            cursor[m], leak[v] = own + _ONE, leak[v] + share * leak[nodes[m]]
+        pivot = leak[v]
+        for q in range(uint64(starts[k]), uint64(starts[k + 1])):
+            multipliers[q], total[neighbours[q]] = total[neighbours[q]], 0.0
+            pivot += multipliers[q]
+        inverses[k] = 1 / pivot if pivot > 0 else 0.0

@@ -19,6 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 ROWS = 8
 COLUMNS = 8
 
+_LINE, _AHEAD = 64, 2048  # bytes
 _LANE = ir.IntType(32)
 _INDEX = ir.IntType(64)
 
@@ -230,15 +231,47 @@ def where_positive(typing: Any, test: Any, tile: Any) -> Any:
     return tile(tile, tile), emit
 
 
+def _emit_prefetch(context: Any, builder: Any, array_type: Any, array: Any, index: Any, offset: int = 0) -> None:
+    start = _address(context, builder, array_type, array, index, _tile_of(array_type, 1))
+    byte = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [_INDEX(offset)])
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
+    declared = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(declared, [byte, _LANE(0), _LANE(3), _LANE(1)])
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for a row of a vector or block to be brought into cache. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        index = builder.mul(args[1], _INDEX(1 if array.ndim == 1 else COLUMNS))
-        element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [index])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
-        declared = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(declared, [builder.bitcast(element, cgutils.voidptr_t), _LANE(0), _LANE(3), _LANE(1)])
+        _emit_prefetch(context, builder, array, *args)
 
     return types.none(array, types.int64), emit
+
+
+@intrinsic
+def expect(typing: Any, array: Any, index: Any) -> Any:
+    """In a pass through a block, ask for the tile that comes some way after row `index`. A vector needs no help."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for offset in range(0, ROWS * COLUMNS * array.dtype.bitwidth // 8 * (array.ndim - 1), _LINE):
+            _emit_prefetch(context, builder, array, *args, _AHEAD + offset)
+
+    return types.none(array, types.int64), emit
+
+
+@intrinsic
+def expect_gather(typing: Any, array: Any, indices: Any, start: Any) -> Any:
+    """As `expect`, for a `gather` that comes some way after `start`. It asks for every other row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if array.ndim == 1:
+            return
+        view = context.make_array(indices)(context, builder, args[1])
+        later = builder.add(args[2], _INDEX(32 * ROWS))
+        later = builder.select(builder.icmp_signed("<", later, view.nitems), later, args[2])
+        for k in range(0, ROWS, 2):
+            index = builder.load(builder.gep(view.data, [builder.add(later, _INDEX(k))]))
+            _emit_prefetch(context, builder, array, args[0], builder.zext(index, _INDEX))
+
+    return types.none(array, indices, types.int64), emit

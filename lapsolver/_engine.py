@@ -1,4 +1,4 @@
-"""A checked system with its forest and its chains, and the solve of a block on it. Nothing here checks options."""
+"""A checked system with its forest and its chains. Nothing here checks options."""
 
 from __future__ import annotations
 
@@ -15,18 +15,16 @@ from lapsolver._chain import Chain
 from lapsolver._forest import Forest
 from lapsolver._methods import build_chain, refresh_chain
 from lapsolver._network_setup import NetworkSetup
-from lapsolver._refinement import Attempt, Goal, Refinement
+from lapsolver._panels import run_columns
+from lapsolver._refinement import Attempt, Goal
 from lapsolver._setup import Setup, Stage
-from lapsolver._solution import PER_COLUMN, Solution
+from lapsolver._solution import Solution
 from lapsolver._system import System, drift
 from lapsolver._threads import Team
-from lapsolver._workspace import Workspace
-from lapsolver.kernels.lanes import COLUMNS
 
 if TYPE_CHECKING:
     from lapsolver._paper._parameters import Parameters
 
-_FEWEST_IN_A_BLOCK = 3  # fewer columns are quicker one by one
 _MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
 _STALE_PATIENCE = 15
 
@@ -34,7 +32,7 @@ _STALE_PATIENCE = 15
 class Engine:
     """Every solve starts from the first stage, so its result does not depend on earlier ones; chains are kept."""
 
-    _certifier = Certifier
+    certifier = Certifier
     _parameters: Parameters | None
 
     def __init__(
@@ -118,84 +116,4 @@ class Engine:
 
     def run(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> tuple[Solution, np.ndarray]:
         """Solve for the columns of b. Also returns the share of each column's norm that no x can meet."""
-        n, k = b.shape
-        results, x = [], np.empty((n, k))
-        largest = np.maximum(b.max(axis=0, initial=0), -b.min(axis=0, initial=0))
-        start = 0
-        while start < k:
-            stop = min(start + COLUMNS, k) if k - start >= _FEWEST_IN_A_BLOCK else start + 1
-            with np.errstate(all="ignore"):
-                columns = slice(start, stop)
-                guess = None if x0 is None else x0[:, columns]
-                results.append(self._run_panel(b[:, columns], largest[columns], guess, x[:, columns], goal, team))
-            start = stop
-        if len(results) == 1:
-            return results[0]
-        solutions = [solution for solution, _ in results]
-
-        def joined(name: str, dtype: type) -> np.ndarray:
-            return np.concatenate([np.empty(0, dtype), *(getattr(solution, name) for solution in solutions)])
-
-        return Solution(
-            x,
-            joined("error_bound", float),
-            self.system.deficient_leak is None,
-            joined("residual", float),
-            joined("iterations", int),
-            joined("converged", bool),
-            joined("reason", str),
-            solutions[-1].method if solutions else self.first.method,
-        ), np.concatenate([np.empty(0), *(removed for _, removed in results)])
-
-    def _panel(self, columns: np.ndarray, exponent: np.ndarray, tail: tuple[int, ...]) -> np.ndarray:
-        """The columns times 2^exponent, on the graph's nodes, as a vector or a block padded with zero columns."""
-        n, k = columns.shape
-        panel = np.zeros((self.system.graph.n, exponent.size))
-        _shift(columns, exponent[:k], panel[:n, :k])
-        if self.system.covered:
-            np.negative(panel[:n], out=panel[n:])
-        return panel.reshape(len(panel), *tail)
-
-    def _run_panel(
-        self, b: np.ndarray, sizes: np.ndarray, x0: np.ndarray | None, x: np.ndarray, goal: Goal, team: Team
-    ) -> tuple[Solution, np.ndarray]:
-        """Fill x. `sizes` has the largest magnitude in each column of b."""
-        (n, k), system = b.shape, self.system
-        work = Workspace(team, (COLUMNS,) if k > 1 else (), system.graph.n)
-        largest = np.zeros(work.words)
-        largest[:k] = sizes
-        link = system.graph.link
-        link.carry(k)
-        with link.scope("solve"):
-            link.greatest(largest)
-            exponent = np.frexp(largest)[1].astype(int)
-            certifier = self._certifier(system, self.forest, work)
-            refinement = Refinement(certifier, self._panel(b, -exponent, work.tail), goal)
-            exponent -= system.exponent
-            if x0 is not None:
-                refinement.start_from(self._panel(x0, -exponent, work.tail))
-        for attempt in self.attempts(team):
-            link.carry(k)
-            with link.scope("solve"):
-                if not refinement.pursue(attempt):
-                    break
-        found = refinement.solution()
-        scaled = found.x.reshape(system.graph.n, work.words)[:n, :k]
-        _shift(scaled, exponent[:k], x)
-        if abs(exponent).max() > 500:
-            # x may have lost digits (1) or overflowed (2) on the way back to the user's units: judge what is left.
-            changed = (_shift(x, -exponent[:k], np.empty((n, k))) != scaled).any(axis=0)
-            harm = np.where(np.isfinite(x).all(axis=0), changed, 2.0)
-            link.greatest(harm)
-            if harm.any():
-                x[:, harm == 2] = 0
-                found = refinement.rejudged(self._panel(x, -exponent, work.tail))
-        solution = replace(found, x=x, **{name: getattr(found, name)[:k] for name in PER_COLUMN})
-        removed = refinement.removed[:k]
-        return solution, np.where(removed > 0, removed / np.hypot(removed, refinement.size[:k]), 0.0)
-
-
-def _shift(columns: np.ndarray, exponent: np.ndarray, out: np.ndarray) -> np.ndarray:
-    if abs(exponent).max() < 1000:
-        return np.multiply(columns, np.ldexp(1.0, exponent), out=out)
-    return np.ldexp(columns, exponent, out=out)
+        return run_columns(self, b, x0, goal, team)

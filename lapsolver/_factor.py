@@ -66,12 +66,13 @@ def first_rows(rows: elimination.Factor, count: int) -> elimination.Factor:
 def factor_within(graph: Graph, budget: float) -> Factor | None:
     """Eliminate all of a small graph exactly, unless that takes more than `budget` updates."""
     n = graph.n
-    state = np.empty((n, n)), np.zeros((n, n // 64 + 1), np.uint64), np.empty(n, np.int32)
     room = int(min(n * n / 2, math.sqrt(2 * n * budget))) + 1 if n else 0
     rows = empty_rows(n, room)
-    dense.load(*graph.arrays, *state)
-    if not dense.eliminate(*state, graph.leak.copy() if graph.leak.size else np.zeros(n), budget, rows):
+    bits = np.zeros((n, n // 64 + 1), np.uint64)
+    if not dense.order(graph.indptr, graph.indices, bits, np.empty(n, np.int32), budget, rows):
         return None
+    scratch = np.zeros(n, INDEX), np.empty(rows[1][n], INDEX), np.empty(n, INDEX), np.zeros(n)
+    dense.eliminate((*graph.arrays, graph.leak.copy() if graph.leak.size else np.zeros(n)), scratch, rows)
     return Factor((Block(first_rows(rows, n), ("dense factor", n, graph.edges)),), NO_INDICES)
 
 

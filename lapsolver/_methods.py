@@ -17,6 +17,7 @@ from lapsolver._system import System
 METHODS = ("auto", "jacobi", "multigrid", "cholesky", "minor")
 
 _SHRINK = 0.3  # a level is visited twice once it costs this share of the last that was
+_UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
 _PEELED = 0.8  # a peeling that leaves more of the nodes was not worth it
 
 
@@ -63,15 +64,18 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         method = "multigrid" if method == "auto" else method
         given = setup.operator(replace(graph, leak=system.deficient_leak))
         return method, Chain(exact, Elimination(graph.n, NO_FACTOR, RECIPES[method](graph, setup), given))
-    if method == "auto" and (factor := setup.outright(graph)):
-        return "cholesky", Chain(factor, None)
-    if method == "auto" and graph.n > setup.direct and not setup.is_thin(graph) and setup.expands(graph):
-        method = "jacobi"
+    if method == "auto" and (graph.n <= _UNPEELED or not setup.is_thin(graph)):
+        if factor := setup.outright(graph):
+            return "cholesky", Chain(factor, None)
+        if graph.n > setup.direct and not setup.is_thin(graph) and setup.expands(graph):
+            method = "jacobi"
     if method != "jacobi":
         exact, graph = _reduced(graph, setup)
         if graph.n <= setup.direct:
             return "cholesky" if method == "auto" else method, Chain(exact.then(setup.dense(graph)), None)
     if method == "auto":
+        if exact.blocks and (factor := setup.outright(graph)):
+            return "cholesky", Chain(exact.then(factor), None)
         method = "jacobi" if exact.blocks and setup.expands(graph) else "multigrid"
     return method, Chain(exact, RECIPES[method](graph, setup))
 

@@ -27,6 +27,9 @@ class Goal:
     maxiter: int | None = None
     progress: Progress | None = None
 
+    def most_steps(self, n: int) -> int:
+        return 10_000 + 20 * n if self.maxiter is None else self.maxiter
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -36,12 +39,12 @@ class Attempt:
 
 
 class Refinement:
-    """One vector or block on its way to a goal. `b` is scaled so that its entries are at most about 1."""
+    """One vector or block on its way to a goal. `b` is scaled so that its entries are not far from 1."""
 
     def __init__(self, certifier: Certifier, b: np.ndarray, goal: Goal) -> None:
-        self.certifier, self.b, self.goal = certifier, b, goal
-        self.maxiter = 10_000 + 20 * certifier.system.n if goal.maxiter is None else goal.maxiter
-        self.r, self.x = np.empty_like(b), np.zeros(b.shape)
+        self.certifier, self.work, self.b, self.goal = certifier, certifier.work, b, goal
+        self.maxiter = goal.most_steps(certifier.system.n)
+        self.r, self.x = self.work.blank(), np.zeros(b.shape)
         self.mean = certifier.means(b)
         self.size = certifier.subtract(self.mean, b, self.r)
         self.removed = np.sqrt(certifier.over_groups(self.mean**2))
@@ -102,10 +105,9 @@ class Refinement:
         needed = np.where(self.converged, 0.3, np.fmin(np.fmax(needed, 1e-30), 0.3))
         return needed ** (1 / np.ceil(np.log(needed) / math.log(_DEPTH[chain.dtype.itemsize])))
 
-    def pursue(self, attempt: Attempt) -> bool:
+    def pursue(self, attempt: Attempt, chain: BoundChain) -> bool:
         """Correct x until the goal is met or out of reach. Returns whether another method might do better."""
-        self.method = attempt.method
-        chain, certifier = BoundChain(attempt.chain, self.certifier.work), self.certifier
+        self.method, certifier = attempt.method, self.certifier
         careful = sharp = False  # after a correction that gained little, the next is accurate and also tightens
         while not self.converged.all():
             if self.steps >= self.maxiter:
@@ -118,12 +120,14 @@ class Refinement:
                 self._accept(previous, verdict)
                 sharp = bool((sharp_columns | self.converged).all())
             certifier.project(correction, previous if before else None)
-            self.r = np.empty_like(correction)
+            self.r = self.work.blank()
             verdict = certifier.judge(self.b, self.mean, correction, self.r)
             if not np.isfinite(verdict.residual).all():
                 self.verdict = certifier.judge(self.b, self.mean, previous, self.r)
                 return True
             self._accept(correction, verdict)
+            if before and previous is not self.best:
+                self.work.spare.append(previous)
             if gave_up:
                 break
             stalled = before is not None and self.steps < self.maxiter and self._stalled(before, verdict)
@@ -153,19 +157,19 @@ class Refinement:
         fell = after.error < 0.7 * before.error if self.goal.rtol is None else after.residual < 0.7 * before.residual
         return not (fell & ~self.converged).any()
 
-    def rejudged(self, x: np.ndarray) -> Solution:
-        """The solution with x, a rounded copy of the best, in its place."""
+    def rejudge(self, x: np.ndarray) -> None:
+        """Put x, a rounded copy of the best, in its place."""
         verdict = self.certifier.judge(self.b, self.mean, x, self.r)
         self.best, self.reason = x, "precision"
         self.bound = np.where(self.size > 0, verdict.bound, 0.0)
         self.residual = np.where(self.size > 0, verdict.residual / self.size, 0.0)
         self.converged = self._score <= self._tolerance
-        return self.solution()
 
-    def solution(self) -> Solution:
-        """With a value for each column."""
-        reason = np.where(self.converged, "converged", self.reason)
-        certified = self.certifier.system.deficient_leak is None
+    def solution(self, x: np.ndarray) -> Solution:
+        """The record for x, the best iterate in the user's units, with a value for each of its columns."""
+        k, certified = x.shape[1], self.certifier.system.deficient_leak is None
+        converged = self.converged[:k]
+        reason = np.where(converged, "converged", self.reason)
         return Solution(
-            self.best, self.bound, certified, self.residual, self.iterations, self.converged, reason, self.method
+            x, self.bound[:k], certified, self.residual[:k], self.iterations[:k], converged, reason, self.method
         )

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from lapsolver._paper._parameters import Parameters
 
 _SINGLE_RANGE = 1e7
-_OUTRIGHT, _OUTRIGHT_UPDATES = 1000, 300_000  # nodes, and arithmetic
+_OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
 _LONG_ROW = 32  # entries
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order

@@ -40,3 +40,11 @@ class Solution:
     converged: Any
     reason: Any
     method: str
+
+
+def shaped(solution: Solution, x: Any, shape: tuple[int, ...]) -> Solution:
+    """The record as a user gets it: with this x, and with plain numbers if b had the `shape` of a vector."""
+    fields = vars(solution) | {"x": x}
+    if len(shape) == 1:
+        fields |= {name: fields[name].item() for name in PER_COLUMN}
+    return Solution(**fields)

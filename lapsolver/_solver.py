@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from lapsolver._network_link import attach
 from lapsolver._pattern import Pattern
 from lapsolver._progress import ProgressBar
 from lapsolver._refinement import Goal
-from lapsolver._solution import PER_COLUMN, Solution
+from lapsolver._solution import Solution, shaped
 from lapsolver._system import System, check_system, detached, entries_of
 from lapsolver._threads import Team, default_threads
 
@@ -143,8 +142,7 @@ class Solver:
                 goal.progress.close()
         warn_removed(removed, columns, unit)
         x = solution.x.reshape(shape)
-        single = {name: getattr(solution, name).item() for name in PER_COLUMN} if len(shape) == 1 else {}
-        return replace(solution, x=labels.keyed(x) if is_mapping(b) else x, **single)
+        return shaped(solution, labels.keyed(x) if is_mapping(b) else x, shape)
 
     def update(self, L: Any) -> None:
         """Take new weights on the same pattern, reusing the forest and the clusters unless the weights moved far.
@@ -276,9 +274,9 @@ def warn_removed(removed: np.ndarray, columns: np.ndarray, unit: float) -> None:
 
 
 def require_converged(solution: Solution, eps: float, rtol: float | None) -> Any:
-    missed = np.flatnonzero(~np.atleast_1d(solution.converged))
-    if not missed.size:
+    if solution.converged is True or np.all(solution.converged):
         return solution.x
+    missed = np.flatnonzero(~np.atleast_1d(solution.converged))
     bound, residual, steps, reason = (
         np.atleast_1d(getattr(solution, name))[missed[0]]
         for name in ("error_bound", "residual", "iterations", "reason")

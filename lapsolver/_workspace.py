@@ -39,6 +39,13 @@ class Workspace:
         self.unit = np.ones((1, *tail))
         self._chunk = 32 * rows * self.words
         self._arena = np.empty(0, np.uint8)
+        self._shape = rows, *tail
+        self.spare: list[np.ndarray] = []
+        """Vectors that `blank` may hand out again: fresh memory costs more to touch than a pass over it."""
+
+    def blank(self) -> np.ndarray:
+        """A float64 vector or block on the finest level's nodes, which may hold anything."""
+        return self.spare.pop() if self.spare else np.empty(self._shape)
 
     def vector(self, rows: int, dtype: type | np.dtype = np.float64) -> np.ndarray:
         """A zero vector or block. Long ones are cut from a few allocations big enough to get huge pages."""

@@ -17,7 +17,7 @@ from lapsolver._errors import InputError
 from lapsolver._progress import ProgressBar
 from lapsolver._refinement import Goal
 from lapsolver._setup import Setup, Stage, precision_for
-from lapsolver._solution import PER_COLUMN, Solution
+from lapsolver._solution import Solution, shaped
 from lapsolver._solver import Progress, _goal, require_converged, warn_removed
 from lapsolver._system import System, entries_of
 from lapsolver._threads import Team
@@ -33,7 +33,7 @@ METHODS = ("auto", "jacobi", "multigrid")
 class RankEngine(Engine):
     """The serial engine with its forest, chains and certificate across ranks."""
 
-    _certifier = RankCertifier
+    certifier = RankCertifier
     forest: Any
     graph: Any
 
@@ -126,7 +126,7 @@ class Solver:
         guess = None if x0 is None else as_columns(x0, n, f"rank {ranks.rank}'s x0", per)[0]
         if guess is not None and guess.shape != columns.shape:
             raise InputError(f"x0 has {guess.shape[1]} columns on rank {ranks.rank}, but b has {columns.shape[1]}")
-        goal = replace(goal, maxiter=10_000 + 20 * self._n if goal.maxiter is None else goal.maxiter)
+        goal = replace(goal, maxiter=goal.most_steps(self._n))
         settings = {"eps": goal.eps, "rtol": goal.rtol or 0, "maxiter": goal.maxiter, "whether x0 is given": x0 is None}
         require_alike(ranks, {**settings, "the number of columns of b": shape[1] if len(shape) > 1 else -1})
         solution, removed = self._engine.run(columns, guess, goal, team)
@@ -135,8 +135,7 @@ class Solver:
             with np.errstate(over="ignore"):
                 norms = ranks.table(largest * np.sqrt(((columns / largest) ** 2).sum(axis=0)))
             warn_removed(removed, norms, float(ranks.most(unit if n else 0)))
-        single = {name: getattr(solution, name).item() for name in PER_COLUMN} if len(shape) == 1 else {}
-        return replace(solution, x=solution.x.reshape(shape), **single)
+        return shaped(solution, solution.x.reshape(shape), shape)
 
     def __repr__(self) -> str:
         engine, ranks = self._engine, self._ranks
