@@ -1,7 +1,7 @@
 """What runs in every iteration: products, smoothing, transfers and the conjugate-gradient update.
 
-Vectors are in slot order and padded with zeros to whole slices. `matrix` is (starts, columns, offsets, weights, leak);
-see `sliced.fill_weights`.
+Vectors are in slot order and padded with zeros to whole slices. `matrix` is (starts, columns, band_starts, bands,
+offsets, weights, leak); see `sliced`. A slice has either columns or bands, and most matrices have no bands at all.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from lapsolver.kernels.lanes import (
 )
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
-Matrix = tuple[Array, Array, Array, Array, Array]
+Matrix = tuple[Array, ...]
 Rows = tuple[Array, Array, Array, Array, float]
 
 _AHEAD = 512  # entries
@@ -41,7 +41,7 @@ CURVATURE, LAST_CURVATURE, FIRST, GAIN, STATE = range(5)
 @helper
 def _product(matrix: Matrix, x: Array, k: int) -> Any:
     """Slice k of L x, from differences, which loses nothing to a large common potential."""
-    starts, columns, offsets, weights, leak = matrix
+    starts, columns, band_starts, bands, offsets, weights, leak = matrix
     expect(x, k * ROWS)
     own = load(x, k * ROWS)
     total = own * load(leak, k * ROWS) if leak.size else zeros(own)
@@ -53,6 +53,11 @@ def _product(matrix: Matrix, x: Array, k: int) -> Any:
         expect_gather(x, columns, p)
         total += (own - gather(x, columns, p)) * load(weights, q)
         p, q = p + ROWS, q + stride
+    if bands.size:
+        for b in range(band_starts[uint64(k)], band_starts[uint64(k + 1)]):
+            prefetch(weights, q + _AHEAD)
+            expect(x, bands[b])
+            total, q = total + (own - load(x, bands[b])) * load(weights, q), q + stride
     return total
 
 

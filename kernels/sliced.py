@@ -59,14 +59,52 @@ def slice_widths(team: int, indptr: Array, skipped: int, order: Array, widths: A
         widths[k + 1] = width
 
 
+@flat_kernel
+def find_bands(team: int, indptr: Array, indices: Array, widths: Array) -> None:
+    """A slice is banded if each of its rows is the one before moved along by a column, as in a stencil.
+
+    `widths` starts as zero, and is set as in `slice_widths` for the banded slices of the rows in their own order.
+    Each row has a diagonal entry, which is not counted.
+    """
+    if spread(team):
+        return
+    n = indptr.size - 1
+    first, last = share(team, n // ROWS)
+    for k in range(first, last):
+        start = uint64(indptr[k * ROWS])
+        length, breaks = uint64(indptr[k * ROWS + 1]) - start, 0
+        for i in range(k * ROWS, k * ROWS + ROWS):
+            breaks += uint64(indptr[i + 1] - indptr[i]) != length
+        if length and not breaks and indices[start + length] == indices[start] + 1:
+            for p in range(start + length, start + length * _ROWS):
+                breaks += (indices[p] != uint32(indices[p - length] + 1)) | (indices[p] >= n)
+            widths[k + 1] = 0 if breaks else length - _ONE
+
+
+@flat_kernel
+def fill_bands(team: int, indptr: Array, indices: Array, starts: Array, bands: Array) -> None:
+    """Of a banded slice only the first row's columns are kept."""
+    if spread(team):
+        return
+    first, last = share(team, starts.size - 1)
+    for k in range(first, last):
+        q = starts[k]
+        if starts[k + 1] > q:
+            for p in range(indptr[k * ROWS], indptr[k * ROWS + 1]):
+                if indices[p] != k * ROWS:
+                    bands[q], q = indices[p], q + uint32(1)
+
+
 @helper
-def _row(indptr: Array, diagonal: bool, order: Array, s: int, wanted: Array) -> tuple[Any, Any, Any]:
-    """The node in slot s, where its row starts, and its number of edges. A later row of `wanted` is fetched."""
+def _row(indptr: Array, indices: Array, diagonal: bool, order: Array, s: int, wanted: Array) -> tuple[Any, Any, Any]:
+    """The node in slot s, where its row starts, and its number of edges. A later row is fetched, and `wanted` too."""
     if s >= order.size:
         return uint32(0), uint64(0), uint64(0)
     i, ahead = order[s], indptr[order[min(s + 2 * ROWS, order.size - 1)]]
-    prefetch(wanted, ahead)
+    prefetch(indptr, order[min(s + 4 * ROWS, order.size - 1)])
+    prefetch(indices, ahead)
     prefetch(wanted, ahead + ROWS)
+    prefetch(wanted, ahead)
     return i, uint64(indptr[i]), uint64(max(int64(indptr[i + 1] - indptr[i]) - diagonal, 0))
 
 
@@ -82,16 +120,18 @@ def fill_columns(
 ) -> None:
     """Slice a pattern. Padding points at the slot `pad`, or if that is negative at the row's own.
 
-    With `diagonal`, rows are sorted and each non-empty one has a diagonal entry to pass over.
+    A slice with no room is passed over. With `diagonal`, rows are sorted and each non-empty one has a diagonal entry to pass over.
     """
     if spread(team):
         return
     (indptr, indices), (starts, columns) = rows, sliced
     first, last = share_rows(team, starts)
     for s in range(first * ROWS, last * ROWS):
-        i, p, count = _row(indptr, diagonal, order, s, indices)
         k = uint64(s) // _ROWS
         q, stop = uint64(starts[k]) * _ROWS + uint64(s) % _ROWS, uint64(starts[k + _ONE]) * _ROWS
+        if q >= stop:
+            continue
+        i, p, count = _row(indptr, indices, diagonal, order, s, indices)
         end = p + count
         while p < end:
             here, beyond = indices[p], indices[p + uint64(diagonal)]
@@ -108,18 +148,19 @@ def fill_weights(
     diagonal: bool,
     alike: bool,
     order: Array,
-    matrix: tuple[Array, ...],
+    sliced: tuple[Array, ...],
     step: Array,
 ) -> None:
     """Slice a graph's weights, and set `step` to DAMPING / degree. Padding is a loop, whose weight has no effect.
 
-    Slice k's weights start at column `offsets[k] // 2`. If `offsets[k]` is even, each row has one weight on all its
-    edges, and only that column is kept: an unweighted graph costs half the memory traffic. `alike` promises that.
+    `starts` counts all columns, banded or not. Slice k's weights start at column `offsets[k] // 2`. If `offsets[k]` is
+    even, each row has one weight on all its edges, and only that column is kept: an unweighted graph costs half the
+    memory traffic. `alike` promises that.
     """
     if spread(team):
         return
     indptr, indices, values, leak = graph
-    starts, _, offsets, weights, sliced_leak = matrix
+    starts, offsets, weights, sliced_leak = sliced
     first, last = share_rows(team, starts)
     offset = int64(starts[first])
     for k in range(first, last):
@@ -135,7 +176,7 @@ def fill_weights(
         width = uint64(starts[k + 1] - starts[k])
         kept = width if mixed else min(width, _ONE)
         for s in range(k * ROWS, k * ROWS + ROWS):
-            i, p, count = _row(indptr, diagonal, order, s, values)
+            i, p, count = _row(indptr, indices, diagonal, order, s, values)
             q, end, degree = uint64(offset * ROWS + s % ROWS), p + min(count, kept), 0.0
             while p < end:
                 weight = -values[p if indices[p] < i else p + uint64(diagonal)]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lapsolver._forest import Forest
 
 INDEX = np.uint32
+_NO_SCOPE = contextlib.nullcontext()
 NO_LEAK = np.zeros(0)
 NO_INDICES = np.zeros(0, INDEX)
 
@@ -59,7 +60,7 @@ class Link:
         """From now on, this many columns of a block are in use."""
 
     def scope(self, name: str) -> contextlib.AbstractContextManager[Any]:
-        return contextlib.nullcontext()
+        return _NO_SCOPE
 
 
 SHARED_MEMORY = Link()

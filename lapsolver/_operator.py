@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._graph import INDEX, Graph, Link
+from lapsolver._graph import INDEX, NO_INDICES, Graph, Link
 from lapsolver._threads import Team
 from lapsolver.kernels import cycle, sliced
 from lapsolver.kernels.lanes import ROWS
+
+_LEAST_BANDED = 2000  # nodes
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,22 @@ class Layout:
         return (self.order.size // ROWS + 1) * ROWS
 
     def sliced(
-        self, rows: tuple[np.ndarray, np.ndarray], diagonal: bool, slot: np.ndarray, pad: int, team: Team
+        self,
+        rows: tuple[np.ndarray, np.ndarray],
+        diagonal: bool,
+        slot: np.ndarray,
+        pad: int,
+        team: Team,
+        banded: np.ndarray = NO_INDICES,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A CSR pattern with these rows: where each slice starts, in columns of ROWS entries, and those columns."""
+        """A CSR pattern with these rows: where each slice starts, in columns of ROWS entries, and those columns.
+
+        Slices get no room in so far as they are `banded`.
+        """
         starts = np.zeros(self.size // ROWS + 1, INDEX)
         sliced.slice_widths(team.handle(self.order.size), rows[0], int(diagonal), self.order, starts)
+        if banded.size:
+            starts -= banded
         np.add.accumulate(starts, out=starts)
         columns = np.empty(int(starts[-1]) * ROWS, INDEX)
         sliced.fill_columns(team.handle(columns.size), rows, diagonal, self.order, slot, pad, (starts, columns))
@@ -67,16 +80,20 @@ class Operator:
     @classmethod
     def build(cls, graph: Graph, dtype: type, team: Team, ghosts: int = 0) -> Operator:
         """The graph may have `ghosts` more columns than rows. Vectors hold their entries after the layout's slots."""
-        layout = Layout.by_degree(graph, team)
+        banded = band_starts = bands = _band_widths(graph, team)
+        layout = Layout.natural(graph.n) if banded.size else Layout.by_degree(graph, team)
         slot = np.append(layout.slot, layout.size + np.arange(ghosts, dtype=INDEX)) if ghosts else layout.slot
-        matrix, step = _filled(
-            graph, dtype, team, layout, *layout.sliced(graph.arrays[:2], graph.diagonal, slot, -1, team)
-        )
+        starts, columns = layout.sliced(graph.arrays[:2], graph.diagonal, slot, -1, team, banded)
+        if banded.size:
+            band_starts = np.add.accumulate(banded, dtype=INDEX)
+            bands = np.empty(band_starts[-1], INDEX)
+            sliced.fill_bands(team.handle(bands.size), graph.indptr, graph.indices, band_starts, bands)
+        matrix, step = _filled(graph, dtype, team, layout, (starts, columns, band_starts, bands))
         return cls(layout, matrix, step, graph.link, ghosts + -ghosts % ROWS)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:
         """For new weights on the same pattern."""
-        matrix, step = _filled(graph, self.step.dtype.type, team, self.layout, *self.matrix[:2])
+        matrix, step = _filled(graph, self.step.dtype.type, team, self.layout, self.matrix[:4])
         return replace(self, matrix=matrix, step=step)
 
     @property
@@ -87,7 +104,7 @@ class Operator:
     @property
     def cost(self) -> int:
         """Of a product, in entries read."""
-        return self.matrix[1].size + 2 * self.step.size
+        return self.matrix[1].size + ROWS * self.matrix[3].size + 2 * self.step.size
 
     @property
     def multiply(self) -> Callable[..., None]:
@@ -110,17 +127,31 @@ class RowOperator(Operator):
         return self.of(graph, team)
 
     @property
+    def cost(self) -> int:
+        return self.matrix[1].size
+
+    @property
     def multiply(self) -> Callable[..., None]:
         return cycle.multiply_rows
 
 
+def _band_widths(graph: Graph, team: Team) -> np.ndarray:
+    """See `sliced.find_bands`. Empty unless bands gain more than leaving the rows unsorted loses."""
+    if not graph.diagonal or graph.n < _LEAST_BANDED:  # only a user's own numbering follows a stencil
+        return NO_INDICES
+    widths = np.zeros(graph.n // ROWS + 2, INDEX)
+    sliced.find_bands(team.handle(graph.n), graph.indptr, graph.indices, widths)
+    return widths if 2 * ROWS * int(widths.sum()) > graph.entries - graph.n else NO_INDICES
+
+
 def _filled(
-    graph: Graph, dtype: type, team: Team, layout: Layout, starts: np.ndarray, columns: np.ndarray
+    graph: Graph, dtype: type, team: Team, layout: Layout, pattern: tuple[np.ndarray, ...]
 ) -> tuple[cycle.Matrix, np.ndarray]:
-    weights: np.ndarray = np.empty(columns.size, dtype)  # in part never touched
+    starts = pattern[0] + pattern[2] if pattern[3].size else pattern[0]
+    weights: np.ndarray = np.empty(int(starts[-1]) * ROWS, dtype)  # in part never touched
     leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
     step: np.ndarray = np.empty(layout.size, dtype)
-    matrix = starts, columns, np.empty(starts.size - 1, INDEX), weights, leak
-    source = *graph.arrays, graph.leak
-    sliced.fill_weights(team.handle(columns.size), source, graph.diagonal, graph.alike, layout.order, matrix, step)
-    return matrix, step
+    numbers, source = (np.empty(starts.size - 1, INDEX), weights, leak), (*graph.arrays, graph.leak)
+    handle = team.handle(weights.size)
+    sliced.fill_weights(handle, source, graph.diagonal, graph.alike, layout.order, (starts, *numbers), step)
+    return (*pattern, *numbers), step

@@ -18,7 +18,7 @@ from lapsolver._workspace import Workspace
 class Preconditioner(LinearOperator):
     """It runs on the calling thread alone: the loop around it uses BLAS, whose idle threads hold the other cores."""
 
-    def __init__(self, engine: Engine, threads: int) -> None:
+    def __init__(self, engine: Engine, threads: int | None) -> None:
         super().__init__(np.float64, (engine.system.n, engine.system.n))
         with Team(threads, engine.system.graph.entries) as team:
             self._chain = engine.linear_chain(team)

@@ -46,6 +46,9 @@ class Stage:
     """The constants of the method "minor", if not its defaults."""
 
 
+_SAMPLED = Stage("cholesky", patience=12), Stage("cholesky", copies=4)
+
+
 def precision_for(system: System, n: int) -> type:
     """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
     narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.deficient_leak is None
@@ -67,11 +70,10 @@ class Setup:
     def stages(method: str, system: System) -> list[Stage]:
         """What a solve tries, in order."""
         fast = precision_for(system, system.graph.n)
-        sampled = [Stage("cholesky", patience=12), Stage("cholesky", copies=4)]
         if method == "auto":
-            return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *sampled]
+            return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *_SAMPLED]
         if method == "cholesky":
-            return sampled
+            return [*_SAMPLED]
         return [Stage(method, fast, 20), Stage(method)] if fast is np.float32 and method != "minor" else [Stage(method)]
 
     def operator(self, graph: Graph) -> Operator:

@@ -19,7 +19,7 @@ from lapsolver._progress import ProgressBar
 from lapsolver._refinement import Goal
 from lapsolver._solution import Solution, shaped
 from lapsolver._system import System, check_system, detached, entries_of
-from lapsolver._threads import Team, default_threads
+from lapsolver._threads import Team
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -88,7 +88,7 @@ class Solver:
         weight: str | None,
     ) -> Any:
         self._method, self._seed = _checked_method(method), whole(seed, "seed", 0) % 2**62
-        self._threads = default_threads() if threads is None else whole(threads, "threads", 1)
+        self._threads = None if threads is None else whole(threads, "threads", 1)
         self._accountant, self._weight = accountant, weight
         return laplacian(L, weight=weight) if is_networkx(L) else L
 

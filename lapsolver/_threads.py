@@ -58,8 +58,10 @@ def _yield_address() -> int:
 class Team:
     """A context in which kernels may run on up to `threads` threads, for a problem with so many matrix `entries`."""
 
-    def __init__(self, threads: int = 1, entries: int = 0) -> None:
-        self.size = max(1, min(threads, entries // _WORTH_A_THREAD + 1, native.MAX_PARTS - 1))
+    def __init__(self, threads: int | None = 1, entries: int = 0) -> None:
+        """None stands for `default_threads`."""
+        useful = min(entries // _WORTH_A_THREAD + 1, native.MAX_PARTS - 1)
+        self.size = min(threads or default_threads(), useful) if useful > 1 else 1
         memory = np.zeros(native.SLOT * self.size + native.MAX_PARTS // 8, np.int64)
         start = memory.ctypes.data
         skipped = -start % native.MAX_PARTS
