@@ -31,6 +31,7 @@ Matrix = tuple[Array, ...]
 Rows = tuple[Array, Array, Array, Array, float]
 
 _AHEAD = 512  # entries
+_ROWS = uint64(ROWS)
 
 # Rows of a part's inner products, spaced so that parts share no cache line.
 ZW, ZR, ZQ, PRODUCTS = 0, 1, 2, 16
@@ -45,15 +46,16 @@ def _product(matrix: Matrix, x: Array, k: int) -> Any:
     expect(x, k * ROWS)
     own = load(x, k * ROWS)
     total = own * load(leak, k * ROWS) if leak.size else zeros(own)
-    p, stop = starts[uint64(k)] * ROWS, starts[uint64(k + 1)] * ROWS
+    p, stop = uint64(starts[uint64(k)]) * _ROWS, uint64(starts[uint64(k + 1)]) * _ROWS
     q, stride = (offsets[uint64(k)] >> 1) * ROWS, (offsets[uint64(k)] & 1) * ROWS
-    while p < stop:
-        prefetch(columns, p + _AHEAD)
-        prefetch(weights, q + _AHEAD)
-        expect_gather(x, columns, p)
-        total += (own - gather(x, columns, p)) * load(weights, q)
-        p, q = p + ROWS, q + stride
-    if bands.size:
+    if p < stop or not bands.size:
+        while p < stop:
+            prefetch(columns, p + uint64(_AHEAD))
+            prefetch(weights, q + _AHEAD)
+            expect_gather(x, columns, p)
+            total += (own - gather(x, columns, p)) * load(weights, q)
+            p, q = p + _ROWS, q + stride
+    else:
         for b in range(band_starts[uint64(k)], band_starts[uint64(k + 1)]):
             prefetch(weights, q + _AHEAD)
             expect(x, bands[b])

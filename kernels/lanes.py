@@ -231,6 +231,18 @@ def where_positive(typing: Any, test: Any, tile: Any) -> Any:
     return tile(tile, tile), emit
 
 
+@intrinsic
+def leading(typing: Any, tile: Any, count: Any) -> Any:
+    """A vector's tile with zero in place of all but its first `count` rows."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = ir.Constant(ir.VectorType(_INDEX, ROWS), list(range(ROWS)))
+        counts = _pick(builder, [0] * ROWS, builder.insert_element(places, args[1], _LANE(0)))
+        return builder.select(builder.icmp_signed("<", places, counts), args[0], _llvm(tile)(None))
+
+    return tile(tile, types.int64), emit
+
+
 def _emit_prefetch(context: Any, builder: Any, array_type: Any, array: Any, index: Any, offset: int = 0) -> None:
     start = _address(context, builder, array_type, array, index, _tile_of(array_type, 1))
     byte = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [_INDEX(offset)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from lapsolver.kernels.hashing import mix
 from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint64
-from lapsolver.kernels.lanes import ROWS, fold, load, magnitude, number, zeros
+from lapsolver.kernels.lanes import ROWS, fold, leading, load, magnitude, number, zeros
 from lapsolver.kernels.team import part_of, share, spread
 
 FLAWS, ASYMMETRY, UNBALANCED, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(7)
@@ -57,12 +57,11 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
         if start > stop or stop > indices.size or stop - start > n:
             flaws += 1
             break
-        p, total, size = start, 0.0, 0.0
-        if stop - start >= 2 * ROWS:
-            totals = sizes = zeros(load(values, 0))
-            while p + ROWS <= stop:
-                totals, sizes, p = totals + load(values, p), sizes + magnitude(load(values, p)), p + ROWS
-            total, size = number(fold(totals)), number(fold(sizes))
+        p, totals, sizes = start, zeros(load(values, 0)), zeros(load(values, 0))
+        while p < stop and p + ROWS <= values.size:  # most rows take one turn, so no branch is missed
+            entries = leading(load(values, p), stop - p)
+            totals, sizes, p = totals + entries, sizes + magnitude(entries), p + ROWS
+        total, size = number(fold(totals)), number(fold(sizes))
         while p < stop:
             total, size, p = total + values[p], size + abs(values[p]), p + 1
         p = start

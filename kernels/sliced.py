@@ -120,7 +120,8 @@ def fill_columns(
 ) -> None:
     """Slice a pattern. Padding points at the slot `pad`, or if that is negative at the row's own.
 
-    A slice with no room is passed over. With `diagonal`, rows are sorted and each non-empty one has a diagonal entry to pass over.
+    A slice with no room is left out. With `diagonal`, rows are sorted and each non-empty one has a diagonal entry to
+    pass over.
     """
     if spread(team):
         return

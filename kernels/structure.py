@@ -12,24 +12,28 @@ _SAMPLES = 512
 
 
 @flat_kernel
-def sample_rows(indptr: Array, indices: Array, values: Array) -> tuple[float, float, float, float, int]:
+def sample_rows(indptr: Array, indices: Array, values: Array, ratio: float) -> tuple:
     """The fields of a graph's `Sample`."""
     n = indptr.size - 1
     samples = min(n, _SAMPLES)
-    leaves = thin = three = far = edges = largest = 0
+    leaves = thin = three = far = faint = edges = largest = 0
     for k in range(samples):
         i = k if n == samples else int64(mix(0, k) % uint64(n))
         start, degree = int64(indptr[i]), int64(indptr[i + 1] - indptr[i])
         largest = max(largest, degree)
-        for p in range(start, start + min(degree, 16)):
+        stop, total = start + min(degree, 16), 0.0
+        for p in range(start, stop):
+            total -= min(values[p], 0.0)
+        for p in range(start, stop):
+            faint += 0 < -values[p] * (stop - start) < ratio * total
             degree -= values[p] > 0
             far += abs(indices[p] - i) > n // 16
             edges += 1
         leaves += degree == 1
         thin += degree <= 2
         three += degree == 3
-    samples = max(samples, 1)
-    return leaves / samples, thin / samples, three / samples, far / max(edges, 1), largest
+    samples, edges = max(samples, 1), max(edges, 1)
+    return leaves / samples, thin / samples, three / samples, far / edges, faint / edges, largest
 
 
 @flat_kernel

@@ -20,6 +20,9 @@ INDEX = np.uint32
 _NO_SCOPE = contextlib.nullcontext()
 NO_LEAK = np.zeros(0)
 NO_INDICES = np.zeros(0, INDEX)
+FAINT = 0.00213
+"""An edge is faint under this share of the mean weight at both ends. It is no round number, since an edge's two
+copies may differ by a rounding and must not fall on both sides of it."""
 
 
 class Link:
@@ -67,13 +70,14 @@ SHARED_MEMORY = Link()
 
 
 class Sample(NamedTuple):
-    """What a few hundred rows show: the shares of nodes with degree 1, up to 2, and 3; the share of edges that leap
-    far in the numbering; and the longest row."""
+    """What a few hundred rows show: the shares of nodes with degree 1, up to 2, and 3; the shares of edges that
+    leap far in the numbering, and that are faint at one end; and the longest row."""
 
     leaves: float
     thin: float
     three: float
     far: float
+    faint: float
     longest: int
 
 
@@ -112,7 +116,7 @@ class Graph:
 
     @cached_property
     def sample(self) -> Sample:
-        return Sample(*structure.sample_rows(*self.arrays))
+        return Sample(*structure.sample_rows(*self.arrays, FAINT))
 
     def degrees(self) -> np.ndarray:
         return np.maximum(np.diff(self.indptr).astype(np.int64) - self.diagonal, 0)

@@ -33,10 +33,11 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
         exact, core = setup.peel(graph)
         if core.n < _PEELED * graph.n:
             return Elimination(graph.n, exact, multigrid(core, setup, budget))
-    operator, clusters = setup.operator(graph), setup.clusters(graph)
+    once = 0 < budget < graph.entries
+    operator, clusters = (setup.sweep_operator if once else setup.operator)(graph), setup.clusters(graph)
     if not clusters.count:
         return Diagonal(operator, graph.edges)
-    twice = operator.cost <= budget
+    twice = not once and operator.cost <= budget
     coarse = [setup.contract(graph, clusters)]  # handed on, not kept: only one level's graph is in memory at a time
     edges, link, factor = graph.edges, coarse[0].link, setup.overcorrection(graph, coarse[0])
     del graph
@@ -77,7 +78,9 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         if exact.blocks and (factor := setup.outright(graph)):
             return "cholesky", Chain(exact.then(factor), None)
         method = "jacobi" if exact.blocks and setup.expands(graph) else "multigrid"
-    return method, Chain(exact, RECIPES[method](graph, setup))
+    core = [graph]  # handed on, as in `multigrid`
+    del graph
+    return method, Chain(exact, RECIPES[method](core.pop(), setup))
 
 
 def refresh_chain(chain: Chain, system: System, setup: Setup) -> Chain:

@@ -14,6 +14,7 @@ from lapsolver._forest import Forest
 from lapsolver._graph import INDEX, Graph
 from lapsolver._level import Level
 from lapsolver._network_link import link_of
+from lapsolver._operator import Operator
 from lapsolver._peeling import ACTION
 from lapsolver._setup import Setup, Stage
 from lapsolver._system import System
@@ -52,6 +53,9 @@ class NetworkSetup(Setup):
             first = [] if hopeless else [Stage("jacobi", patience=40)]
             return [*first, Stage("multigrid", patience=40), *sampled]
         return sampled if method == "cholesky" else [Stage(method)]
+
+    def sweep_operator(self, graph: Graph) -> Operator:
+        return self.operator(graph)
 
     def is_thin(self, graph: Graph) -> bool:
         return _thin(graph, 4)

@@ -20,6 +20,7 @@ from lapsolver._operator import Operator, RowOperator
 from lapsolver._peeling import peel, strip_trees
 from lapsolver._revisit import Revisit
 from lapsolver._system import System
+from lapsolver._thinning import thinned_operator
 from lapsolver._threads import Team
 from lapsolver.kernels import structure
 
@@ -83,6 +84,10 @@ class Setup:
         if graph.diagonal and graph.entries >= _LONG_ROW * graph.n:
             return RowOperator.of(graph, self.team)
         return self.operator(graph)
+
+    def sweep_operator(self, graph: Graph) -> Operator:
+        """For a coarse level that only smooths with it."""
+        return thinned_operator(graph, self.stage.dtype, self.team) or self.operator(graph)
 
     def is_thin(self, graph: Graph) -> bool:
         """Whether peeling would remove enough of the work to pay for itself."""
