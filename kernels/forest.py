@@ -35,11 +35,14 @@ def flood(graph: tuple[Array, ...], seen: Array, forest: tuple[Array, ...]) -> i
     """A breadth-first forest, laid out as `grow` says, for weights that are alike. `seen` starts as zero.
 
     Each neighbour is written at the end, and kept only if it is new: so the arrays have one spare place.
+    Here and in `grow`, columns past the last row are ignored; `seen` and `best` have room for them.
     """
     indptr, indices, values, leak = graph
     order, above, weight, starts = forest
-    n = seen.size
+    n = indptr.size - 1
     size = scanned = unseen = groups = starts[0] = 0
+    for i in range(n, seen.size):
+        seen[i] = 1
     for i in range(leak.size):
         order[size], above[size], weight[size], seen[i] = i, n, leak[i], leak[i] > 0
         size += leak[i] > 0
@@ -77,10 +80,10 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
     indptr, indices, values, leak = graph
     best, offers, offered, ends = queues
     order, above, weight, starts = forest
-    n = best.size
+    n = indptr.size - 1
     top = float64(heaviest).view(int64)
-    for i in range(n):
-        best[i] = _UNSEEN
+    for i in range(best.size):
+        best[i] = _UNSEEN if i < n else _IN_TREE
     for c in range(CLASSES + 2):
         ends[c, 0] = NONE
     size = scanned = made = unseen = groups = starts[0] = 0

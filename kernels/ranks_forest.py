@@ -14,14 +14,12 @@ _PROBES = 8
 
 
 @flat_kernel
-def close_off(graph: tuple[Array, ...], exits: Array, closed: Array) -> None:
-    """Copy the indices with loops in place of the edges to ghosts, and raise `exits` to the heaviest of those."""
+def find_exits(graph: tuple[Array, ...], border: Array, exits: Array) -> None:
+    """Raise `exits` to the heaviest edge that each node of the `border` has to a ghost."""
     indptr, indices, values = graph
-    for i in range(exits.size):
+    for i in border:
         for p in range(indptr[i], indptr[i + 1]):
-            leaves = indices[p] >= exits.size
-            closed[p] = np.uint32(i) if leaves else indices[p]
-            exits[i] = max(exits[i], -values[p] if leaves else 0.0)
+            exits[i] = max(exits[i], -values[p] if indices[p] >= exits.size else 0.0)
 
 
 @flat_kernel

@@ -49,6 +49,14 @@ def add_rows(source: Array, rows: Array, out: Array, rounded: Array) -> None:
 
 
 @flat_kernel
+def add_magnitudes(source: Array, out: Array) -> None:
+    total = zeros(row(out, 0))
+    for k in range(len(source)):
+        total += magnitude(row(source, k))
+    store(out, 0, total)
+
+
+@flat_kernel
 def scramble(seed: int, ids: Array, out: Array) -> None:
     """Random bits for each id, distinct for distinct ids."""
     salt: Any = mix(seed, 0)

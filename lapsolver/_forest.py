@@ -11,7 +11,10 @@ import numpy as np
 from lapsolver._graph import INDEX, NO_INDICES, Graph
 from lapsolver.kernels import forest
 
-_ALIKE = 128  # up to this ratio of weights, short paths matter more to the certificate than heavy edges
+
+def by_hops(heaviest: float, lightest: float) -> bool:
+    """Whether weights are so alike that short paths matter more to the certificate than heavy edges."""
+    return heaviest <= 128 * lightest
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,19 @@ class Forest:
     starts: np.ndarray
 
     @classmethod
-    def grow(cls, graph: Graph, heaviest: float, lightest: float = 0.0) -> Forest:
-        """`lightest`, if given, is a lower bound on every weight, and no entry off the diagonal is zero."""
+    def grow(cls, graph: Graph, heaviest: float, lightest: float = 0.0, ghosts: int = 0) -> Forest:
+        """`lightest`, if given, is a lower bound on every weight, and no entry off the diagonal is zero.
+
+        Edges to the `ghosts`, columns past the last row, are left out.
+        """
         n, source = graph.n, (*graph.arrays, graph.leak)
         order, above, weight, starts = arrays = *np.empty((2, n + 1), INDEX), np.empty(n + 1), np.empty(n + 2, INDEX)
-        if heaviest <= _ALIKE * lightest:
-            groups = forest.flood(source, np.zeros(n, np.uint8), arrays)
+        if by_hops(heaviest, lightest):
+            groups = forest.flood(source, np.zeros(n + ghosts, np.uint8), arrays)
         else:
             most_offers = graph.entries // 2 + graph.leak.size
             offers = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)
-            groups = forest.grow(source, heaviest, (np.empty(n, np.uint8), *offers), arrays)
+            groups = forest.grow(source, heaviest, (np.empty(n + ghosts, np.uint8), *offers), arrays)
         return cls(order[:n], above[:n], weight[:n], starts[: groups + 1].copy())
 
     def scaled(self, factor: float) -> Forest:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lapsolver._certificate import Certifier
+from lapsolver._graph import NO_INDICES
 from lapsolver._system import System
 from lapsolver._workspace import Workspace
-from lapsolver.kernels import certificate
+from lapsolver.kernels import certificate, ranks_rows
 from lapsolver.kernels.certificate import UNIT
 from lapsolver.mpi._forest import Phase, RankForest
 from lapsolver.mpi._halo import add_rows
@@ -23,6 +25,13 @@ class RankCertifier(Certifier):
         super().__init__(system, forest, work)
         self.ranks = self.graph.blocks.ranks
         self._margin = 1 + 4 * UNIT * self.ranks.count(self.graph.entries + 2 * self.graph.n + 16)
+        self._extended = work.vector(self.graph.n + self.graph.ghosts.size if self.graph.ghosts.size else 0)
+        self._ends = np.concatenate([NO_INDICES, *(np.append(p.tails, p.ends.wanted) for p in forest.phases)])
+        """The nodes whose demands the edges between fragments change."""
+
+    @cached_property
+    def _flow(self) -> np.ndarray:
+        return self.work.vector(self.graph.n + self.forest.count)
 
     def _total(self, partial: np.ndarray, by_group: bool = False) -> np.ndarray:
         if not by_group:
@@ -36,7 +45,8 @@ class RankCertifier(Certifier):
 
     def _residual(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
         if self.graph.ghosts.size:
-            x = np.concatenate([x, np.empty((self.graph.ghosts.size, *self.work.tail))])
+            self._extended[: len(x)] = x
+            x = self._extended
         return super()._residual(b, mean, x, r)
 
     def route(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,26 +56,28 @@ class RankCertifier(Certifier):
         flow fails to meet, the `dust`, is bounded in the 1-norm and charged at the resistance of the whole forest.
         """
         forest: RankForest = self.forest
-        trees, words, rest = forest.trees, self.work.words, r.copy()
+        trees, words, given = forest.trees, self.work.words, r[self._ends]
         dust, energy, resistance = np.zeros((3, words))
         first, fragment = self._zeros(forest.count), forest.label
         add_rows(r, fragment if forest.phases else fragment[:0], first)
-        dust += 2 * UNIT * np.einsum("ic->c", abs(r).reshape(-1, words))
+        ranks_rows.add_magnitudes(r, dust.reshape(1, *self.work.tail))
+        dust *= 2 * UNIT
         for done in reversed(range(len(forest.phases))):
             phase = forest.phases[done]
             current = self._net_demands(first, forest.phases[:done], phase)[phase.movers]
             arriving = self._zeros(phase.ends.size + 1)
             dust += UNIT * add_rows(current, phase.heads, arriving)
             for change, nodes in ((-current, phase.tails), (phase.ends.push(arriving[:-1]), phase.ends.wanted)):
-                dust += UNIT * add_rows(change, nodes, rest)
+                dust += UNIT * add_rows(change, nodes, r)
                 add_rows(change, fragment[nodes], first)
             energy += (current.reshape(-1, words) ** 2 / phase.weights[:, None]).sum(axis=0)
             resistance += (1 / phase.weights).sum()
 
-        flow, out = self._zeros(len(r) + forest.count), self._zeros(3)
-        certificate.route(trees.order, trees.above, trees.weight, trees.starts, rest, flow, out)
+        flow, out = self._flow, self._zeros(3)
+        certificate.route(trees.order, trees.above, trees.weight, trees.starts, r, flow, out)
         within, length, slack = out.reshape(3, words)
         dust += slack + abs(flow[len(r) :]).reshape(-1, words).sum(axis=0)
+        r[self._ends], flow[len(r) :] = given, 0
         energy, resistance, dust = self.ranks.sum([energy + within, resistance + length, dust])
         return (np.sqrt(energy) + 2 * dust * np.sqrt(resistance)) ** 2, resistance
 

@@ -1,7 +1,8 @@
 """A spanning forest of heavy edges across ranks, which finds the components and carries the certificate's flow.
 
 Each rank grows trees, the fragments, as if all other ranks were the ground, so that it takes no light edge where a
-heavy path leads through them. Borůvka's phases then merge the fragments in stars. Fragment 0 is the true ground.
+heavy path leads through them. If weights are alike, the fragments are simply its own components. Borůvka's phases then
+merge the fragments in stars. Fragment 0 is the true ground.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lapsolver._forest import Forest
+from lapsolver._forest import Forest, by_hops
 from lapsolver._graph import INDEX, NO_INDICES, Graph
 from lapsolver.kernels import ranks_forest
 from lapsolver.kernels.ranks_forest import NONE
@@ -40,15 +41,16 @@ class RankForest:
     position n + label above it. `group` and `sizes` are as in `Forest`, for the components that `components` names;
     `own_sizes` counts this rank's nodes alone."""
 
-    def __init__(self, graph: Share, heaviest: float) -> None:
+    def __init__(self, graph: Share, heaviest: float, lightest: float = 0.0) -> None:
         ranks, halo = graph.blocks.ranks, graph.halo
-        self.trees, label, count = _fragments(graph, heaviest)
+        self.trees, label, count = _fragments(graph, heaviest, lightest)
         self.label, self.count = label, count + 1
         blocks = Blocks.of(ranks, count + (ranks.rank == 0))
         ids, group = np.append(0, blocks.ids()[blocks.count - count :]), np.arange(count + 1, dtype=INDEX)
         self.phases: list[Phase] = []
         border = label[halo.wanted]
-        tails, entries = _bridges(graph, self.trees.order, label, count, halo.answer(ids[border]))
+        facing = graph.border() if by_hops(heaviest, lightest) else self.trees.order
+        tails, entries = _bridges(graph, facing, label, count, halo.answer(ids[border]))
         while True:
             best = np.zeros(ids.size, np.int16), np.zeros(ids.size, INDEX), np.zeros(ids.size, np.int64)
             names = label, group, ids, halo.answer(ids[group][border])
@@ -91,13 +93,13 @@ class RankForest:
         return values - np.divide(sums, sizes, out=np.zeros(values.size), where=sizes > 0)
 
 
-def _fragments(graph: Share, heaviest: float) -> tuple[Forest, np.ndarray, int]:
+def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, np.ndarray, int]:
     """The local trees, each node's fragment, and the number of fragments beside the ground."""
-    n, indices, exits = graph.n, graph.indices, graph.leak
-    if graph.ghosts.size:
-        indices, exits = np.empty_like(indices), exits.copy() if exits.size else np.zeros(n)
-        ranks_forest.close_off(graph.arrays, exits, indices)
-    trees = Forest.grow(Graph(graph.indptr, indices, graph.values, exits), heaviest)
+    n, exits = graph.n, graph.leak
+    if graph.ghosts.size and not by_hops(heaviest, lightest):
+        exits = exits.copy() if exits.size else np.zeros(n)
+        ranks_forest.find_exits(graph.arrays, graph.border(), exits)
+    trees = Forest.grow(Graph(*graph.arrays, exits), heaviest, lightest, graph.ghosts.size)
     roots = np.flatnonzero(trees.above == n)
     if graph.leak.size:
         roots = roots[trees.weight[roots] != graph.leak[trees.order[roots]]]
@@ -110,7 +112,7 @@ def _fragments(graph: Share, heaviest: float) -> tuple[Forest, np.ndarray, int]:
 def _bridges(
     graph: Share, order: np.ndarray, label: np.ndarray, count: int, beyond: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and positions of entries that leave a fragment, with few to spare where fragments are large."""
+    """The rows in `order`, and positions, of entries that leave a fragment; few to spare if fragments are large."""
     leaking = np.flatnonzero((graph.leak > 0) & (label[: graph.leak.size] > 0))
     tails, entries = (np.empty(graph.entries + leaking.size, INDEX) for _ in range(2))  # mostly never touched
     found = 0

@@ -57,6 +57,12 @@ class Share(Graph):
         """The global id of each column."""
         return np.concatenate([self.blocks.ids(), self.ghosts])
 
+    def border(self) -> np.ndarray:
+        """The nodes that are another rank's ghosts."""
+        wanted = np.zeros(self.n, bool)
+        wanted[self.halo.wanted] = True
+        return np.flatnonzero(wanted).astype(INDEX)
+
     def tails(self) -> np.ndarray:
         """The row of each entry."""
         return np.repeat(np.arange(self.n, dtype=INDEX), np.diff(self.indptr))

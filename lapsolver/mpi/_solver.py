@@ -44,7 +44,7 @@ class RankEngine(Engine):
         names = ["auto", "multigrid"] if method == "auto" else [method]
         self.stages = [*(Stage(name, fast, 10) for name in names), Stage(names[-1])]
         self._built, self._lock = {}, threading.Lock()
-        self.forest = RankForest(self.graph, system.heaviest)
+        self.forest = RankForest(self.graph, system.heaviest, system.lightest)
         self.first = self.attempt(self.stages[0], team)
 
     def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
