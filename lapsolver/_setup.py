@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _SINGLE_RANGE = 1e7
 _OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
 _LONG_ROW = 32  # entries
+_MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
@@ -95,6 +96,9 @@ class Setup:
 
     def expands(self, graph: Graph) -> bool:
         """Whether balls around a few nodes grow fast enough for Jacobi to be worth a try."""
+        faint = graph.sample.faint
+        if faint > _MOST_FAINT and (1 - faint) * graph.entries < _WELL_HELD * graph.n:  # heavy pairs will hang loose
+            return False
         seen, queue = np.zeros(graph.n, np.uint8), np.empty(min(graph.n // 3, 200 + graph.n // 20, 2000), INDEX)
 
         def grows(quarter: int) -> bool:
