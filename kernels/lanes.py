@@ -267,7 +267,7 @@ def expect(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for offset in range(0, ROWS * COLUMNS * array.dtype.bitwidth // 8 * (array.ndim - 1), _LINE):
-            _emit_prefetch(context, builder, array, *args, _AHEAD + offset)
+            _emit_prefetch(context, builder, array, args[0], args[1], _AHEAD + offset)
 
     return types.none(array, types.int64), emit
 

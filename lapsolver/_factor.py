@@ -146,7 +146,8 @@ def merged(pieces: Sequence[Graph], kept: np.ndarray, n: int, team: Team) -> Gra
         shifts = accumulate((piece.entries for piece in pieces), initial=0)
         indptr = [rows.indptr[:1], *(piece.indptr[1:] + INDEX(next(shifts)) for piece in pieces)]
         others = zip(*((piece.indices, piece.values, piece.leak) for piece in pieces), strict=True)
-        rows = Graph(np.concatenate(indptr), *map(np.concatenate, others))
+        indices, values, leak = map(np.concatenate, others)
+        rows = Graph(np.concatenate(indptr), indices, values, leak)
     alone, label = np.arange(kept.size + 1, dtype=INDEX), np.empty(n, INDEX)
     label[kept] = alone[:-1]
     return Clusters(label, alone, alone[:-1], rows.indptr).contract(rows, team)

@@ -45,7 +45,7 @@ def _ranges(graph: Graph) -> int:
 def _peel_range(graph: Graph, nodes: range) -> tuple[Factor, Graph]:
     """Leaves and paths, then nodes of degree three, for as long as a sweep finds enough of them."""
     # Backwards, since a graph that was grown, or numbered by a search, has its leaves last.
-    eliminator, waiting = Eliminator(graph, nodes=nodes), np.arange(len(nodes) - 1, -1, -1, INDEX)
+    eliminator, waiting = Eliminator(graph, nodes=nodes), np.arange(len(nodes) - 1, -1, -1, dtype=INDEX)
     for limit in (EXACT - 1, EXACT):
         before = 2 * waiting.size
         while waiting.size < 0.97 * before:

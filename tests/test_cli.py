@@ -95,7 +95,7 @@ def test_fiedler(run):
 def test_info(run):
     record = json.loads(run("info steps.csv --json").out)
     assert [record[key] for key in ("nodes", "edges", "components", "weight_range")] == [6, 4, 2, [0.1, 2]]
-    assert "contract clusters" in run("info gallery:grid:40,40").out
+    assert "contract clusters" in run("info gallery:grid:80,80").out
 
 
 def test_rounds(run):
