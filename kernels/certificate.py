@@ -5,7 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint64
-from lapsolver.kernels.lanes import ROWS, fold, gather, load, magnitude, prefetch, root, row, row_of, store, zeros
+from lapsolver.kernels.lanes import (
+    ROWS,
+    fold,
+    gather_run,
+    load,
+    magnitude,
+    prefetch,
+    root,
+    row,
+    row_of,
+    store,
+    zeros,
+)
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 UNIT = 2.0**-53
@@ -55,7 +67,7 @@ def residual(
         if stop - p >= 4 * ROWS:
             highs = lows = energies = slacks = zeros(load(x, 0))
             while p + ROWS <= stop:
-                drops = own - gather(x, indices, p)
+                drops = own - gather_run(x, indices, p)
                 currents = drops * load(values, p)
                 highs, lows = _add(highs, lows, currents)
                 energies, slacks, p = energies - currents * drops, slacks + magnitude(lows), p + ROWS

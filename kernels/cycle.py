@@ -16,6 +16,7 @@ from lapsolver.kernels.lanes import (
     expect_gather,
     fold,
     gather,
+    gather_run,
     load,
     prefetch,
     rounded,
@@ -168,7 +169,7 @@ def multiply_rows(team: int, matrix: Rows, z: Array, r: Array, q: Array, w: Arra
         own, p, stop = row(z, i), int64(indptr[i]), int64(indptr[i + 1])
         totals = zeros(load(z, 0))
         while p + ROWS <= stop:
-            rises = gather(z, indices, p) - own
+            rises = gather_run(z, indices, p) - own
             totals, p = totals + (rises * common if common else rises * load(values, p)), p + ROWS
         product = fold(totals) + own * (leak[i] if leak.size else 0.0)
         for entry in range(uint64(p), uint64(stop)):

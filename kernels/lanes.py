@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from lapsolver.kernels.jit import helper, uint64
+
 ROWS = 8
 COLUMNS = 8
 
@@ -145,6 +147,24 @@ def gather(typing: Any, array: Any, indices: Any, start: Any) -> Any:
         return pieces[0]
 
     return _tile_of(array, ROWS)(array, indices, types.int64), emit
+
+
+@intrinsic
+def _consecutive(typing: Any, indices: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(indices)(context, builder, args[0]).data, [args[1]])
+        found = builder.load(builder.bitcast(first, ir.VectorType(_LANE, ROWS).as_pointer()), align=4)
+        run = builder.add(_pick(builder, [0] * ROWS, found), ir.Constant(found.type, list(range(ROWS))))
+        misses = builder.bitcast(builder.icmp_unsigned("!=", found, run), ir.IntType(ROWS))
+        return builder.icmp_unsigned("==", misses, misses.type(0))
+
+    return types.boolean(indices, types.int64), emit
+
+
+@helper
+def gather_run(array: Any, indices: Any, start: int) -> Any:
+    """As `gather`, along a long row, whose indices in a dense block are consecutive."""
+    return load(array, indices[uint64(start)]) if _consecutive(indices, start) else gather(array, indices, start)
 
 
 @intrinsic

@@ -1,8 +1,8 @@
 """Fork and join for kernels, over threads that belong to one solve.
 
 A threaded kernel takes `team` first and opens with ``if spread(team): return``. Called with a team's handle, that
-line calls the kernel again once for each part, with `team` now naming the part, and waits for them all. The
-caller runs any part that no worker has claimed, so a late or missing worker costs time but changes no bit.
+line calls the kernel again once for each part, with `team` now naming the part, and waits for them all. A thread
+that is done takes over parts that nobody has claimed, so a slow or missing worker costs little and changes no bit.
 
 Numba's `prange` is not used because its thread pools are global: OpenMP's dies in a forked child, the workqueue
 aborts under two callers, and either takes seconds to compile a loop. A team can also record its calls on a tape,
@@ -27,10 +27,12 @@ MAX_PARTS = 1024
 """Also the alignment of a mailbox, in bytes."""
 ALONE = -1
 """In place of a team: run the whole kernel on the calling thread."""
+TURNS = 4
+"""A kernel has at most one part for each thread, or so many for each."""
 
-# The mailbox is 64-bit words: a header, then a slot for each part but the first, each on cache lines of its own.
+# The mailbox is 64-bit words: TURNS slots for each thread, each on cache lines of its own. The first is a header.
 SLOT = 16
-DISPATCH, YIELD, RECALL, TAPE, TAPE_END = range(5)
+DISPATCH, YIELD, RECALL, TAPE, TAPE_END, THREADS = range(6)
 _STATE, _FUNCTION, _ARGUMENTS, _PART = range(4)
 _IDLE, _POSTED, _CLAIMED = range(3)
 _SPINS = 4000  # a few microseconds, after which a waiting thread offers its core to others
@@ -122,6 +124,25 @@ def spread(typing: Any, team: Any) -> Any:
     return types.boolean(types.int64), emit
 
 
+@helper
+def _take(mailbox: int, thread: int, turn: int) -> bool:
+    """Run the part in this slot, if it waits for someone to."""
+    slot = (thread * TURNS + turn) * SLOT
+    if not slot or _read(mailbox, slot + _STATE) != _POSTED or not _claim(mailbox, slot + _STATE):
+        return False
+    _call(_read(mailbox, slot + _FUNCTION), _read(mailbox, slot + _PART), _read(mailbox, slot + _ARGUMENTS))
+    _write(mailbox, slot + _STATE, _IDLE)
+    return True
+
+
+@helper
+def _help(mailbox: int, thread: int, threads: int, turns: int) -> None:
+    """Run a thread's later parts, and then the others' from the far end, where they are least likely to be cached."""
+    for k in range(threads):
+        for turn in range(turns):
+            _take(mailbox, (thread + k) % threads, turns - 1 - turn if k else turn)
+
+
 def _dispatch(team: int, function: int, arguments: int, words: int) -> None:
     parts = team % MAX_PARTS
     mailbox = team - parts
@@ -135,19 +156,19 @@ def _dispatch(team: int, function: int, arguments: int, words: int) -> None:
                 _write(tape, 3 + k, _read(arguments, k))
         _write(mailbox, TAPE, tape + 8 * (3 + words))
         return
-    for k in range(1, parts):
-        _write(mailbox, k * SLOT + _FUNCTION, function)
-        _write(mailbox, k * SLOT + _ARGUMENTS, arguments)
-        _write(mailbox, k * SLOT + _PART, -(k * MAX_PARTS + parts))
-        _write(mailbox, k * SLOT + _STATE, _POSTED)
+    threads = min(parts, _read(mailbox, THREADS))
+    turns = parts // threads
+    for part in range(parts - 1, 0, -1):  # a worker watches its first part, so that comes last
+        slot = (part // turns * TURNS + part % turns) * SLOT
+        _write(mailbox, slot + _FUNCTION, function)
+        _write(mailbox, slot + _ARGUMENTS, arguments)
+        _write(mailbox, slot + _PART, -(part * MAX_PARTS + parts))
+        _write(mailbox, slot + _STATE, _POSTED)
     _call(function, -parts, arguments)
-    for k in range(1, parts):
-        if _claim(mailbox, k * SLOT + _STATE):
-            _call(function, -(k * MAX_PARTS + parts), arguments)
-            _write(mailbox, k * SLOT + _STATE, _IDLE)
-    for k in range(1, parts):
+    _help(mailbox, 0, threads, turns)
+    for part in range(1, parts):
         spins = 0
-        while _read(mailbox, k * SLOT + _STATE) != _IDLE:
+        while _read(mailbox, (part // turns * TURNS + part % turns) * SLOT + _STATE) != _IDLE:
             spins += 1
             if spins > _SPINS:
                 _call(_read(mailbox, YIELD), 0, 0)
@@ -161,13 +182,11 @@ def dispatcher() -> Any:
 
 @flat_kernel
 def serve(mailbox: int, k: int, recall: int) -> None:
-    """Run what is posted for part k, until nothing comes for a while or the RECALL word moves on from `recall`."""
-    spins = 0
+    """Run what is posted for thread k, until nothing comes for a while or the RECALL word moves on from `recall`."""
+    spins, threads = 0, _read(mailbox, THREADS)
     while spins < _SPINS + _YIELDS and _read(mailbox, RECALL) == recall:
-        slot = k * SLOT
-        if _read(mailbox, slot + _STATE) == _POSTED and _claim(mailbox, slot + _STATE):
-            _call(_read(mailbox, slot + _FUNCTION), _read(mailbox, slot + _PART), _read(mailbox, slot + _ARGUMENTS))
-            _write(mailbox, slot + _STATE, _IDLE)
+        if _take(mailbox, k, 0):
+            _help(mailbox, k, threads, TURNS)
             spins = 0
         spins += 1
         if spins > _SPINS:

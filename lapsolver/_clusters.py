@@ -40,12 +40,12 @@ class Clusters:
         return self.starts.size - 1
 
     def contract(self, graph: Graph, team: Team) -> Graph:
-        count, parts = self.count, team.parts(graph.entries)
+        count, parts = self.count, team.parts(graph.entries, few=True)
         indptr, leak = np.zeros(count + 1, INDEX), np.empty(count if graph.leak.size else 0)
         room = int(self.volumes[-1]) + 1  # mostly never touched
         indices, values, spans = np.empty(room, INDEX), np.empty(room), np.empty((parts, 4), np.int64)
         clusters.contract(
-            team.handle(graph.entries),
+            team.handle(graph.entries, few=True),
             (*graph.arrays, graph.leak),
             (self.label, self.starts, self.members, self.volumes),
             count,
@@ -69,7 +69,7 @@ class Clusters:
 
 
 def greedy_roots(graph: Graph, heaviest: np.ndarray, roots: np.ndarray, team: Team) -> None:
-    clusters.choose_roots(team.handle(graph.entries), *graph.arrays, heaviest, STRENGTH, FREE_SHARE, roots)
+    clusters.choose_roots(team.handle(graph.entries, few=True), *graph.arrays, heaviest, STRENGTH, FREE_SHARE, roots)
 
 
 def find_clusters(graph: Graph, team: Team) -> Clusters:

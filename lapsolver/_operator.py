@@ -31,11 +31,13 @@ class Layout:
     @classmethod
     def by_degree(cls, graph: Graph, team: Team) -> Layout:
         """Rows of like length share a slice. Windows keep neighbours near, and widen where hubs would cause padding."""
-        parts = team.parts(graph.entries)
+        parts = team.parts(graph.entries, few=True)
         window = max(256, min(graph.sample.longest**2 * 4, graph.n // parts + 1))
         order, slot = np.empty(graph.n, INDEX), np.empty(graph.n, INDEX)
         counts = np.empty((parts, sliced.KEYS), INDEX)
-        sliced.sort_rows(team.handle(graph.entries), graph.indptr, window + -window % ROWS, counts, order, slot)
+        sliced.sort_rows(
+            team.handle(graph.entries, few=True), graph.indptr, window + -window % ROWS, counts, order, slot
+        )
         return cls(order, slot)
 
     @property

@@ -140,9 +140,9 @@ def _view(L: Any, borrow: bool) -> Graph | None:
 
 
 def scanned(graph: Graph, team: Team) -> Findings:
-    parts = team.parts(graph.entries)
+    parts, handle = team.parts(graph.entries, few=True), team.handle(graph.entries, few=True)
     findings, owners = np.zeros((parts, scan.FINDINGS), np.uint64), np.empty((parts, graph.n + 2 * scan.BATCH), INDEX)
-    scan.scan(team.handle(graph.entries), *graph.arrays, graph.values.view(np.uint64), owners, findings)
+    scan.scan(handle, *graph.arrays, graph.values.view(np.uint64), owners, findings)
     counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()
     positive, heaviest = any(counts[scan.POSITIVE]), max(0.0, -min(sizes[scan.HEAVIEST]))
     lightest = min((size for size in sizes[scan.LIGHTEST] if not math.isnan(size)), default=math.inf)

@@ -24,6 +24,7 @@ from lapsolver.kernels import team as native
 T = TypeVar("T")
 
 _GRAIN = 3000  # matrix entries that are worth handing to another thread
+_SPLIT = 32  # grains for each thread, from which its share is cut into turns
 _WORTH_A_THREAD = 30_000  # entries that are worth starting one for
 _MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
 _TAPE_WORDS = 4096
@@ -60,14 +61,15 @@ class Team:
 
     def __init__(self, threads: int | None = 1, entries: int = 0) -> None:
         """None stands for `default_threads`."""
-        useful = min(entries // _WORTH_A_THREAD + 1, native.MAX_PARTS - 1)
+        useful = min(entries // _WORTH_A_THREAD + 1, native.MAX_PARTS // native.TURNS - 1)
         self.size = min(threads or default_threads(), useful) if useful > 1 else 1
-        memory = np.zeros(native.SLOT * self.size + native.MAX_PARTS // 8, np.int64)
+        memory = np.zeros(native.SLOT * native.TURNS * self.size + native.MAX_PARTS // 8, np.int64)
         start = memory.ctypes.data
         skipped = -start % native.MAX_PARTS
         self._mailbox, self._address = memory[skipped // 8 :], start + skipped
         self._mailbox[native.DISPATCH] = native.dispatcher().address
         self._mailbox[native.YIELD] = _yield_address()
+        self._mailbox[native.THREADS] = self.size
         self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._workers: list[threading.Lock] = []
         self._open = True
@@ -127,12 +129,15 @@ class Team:
         self._mailbox[native.RECALL] += 1
         return futures
 
-    def parts(self, entries: int) -> int:
+    def parts(self, entries: int, few: bool = False) -> int:
+        """Large work has several for each thread, so that a slow core holds nobody up; unless `few` are better."""
+        if not few and self.size > 1 and entries >= _SPLIT * _GRAIN * self.size:
+            return native.TURNS * self.size
         return max(1, min(self.size, entries // _GRAIN))
 
-    def handle(self, entries: int) -> int:
+    def handle(self, entries: int, few: bool = False) -> int:
         """A kernel's `team` argument, for work on so many entries."""
-        return self._address + self.parts(entries)
+        return self._address + self.parts(entries, few)
 
     def aside(self, task: Callable[[], T]) -> Callable[[], T]:
         """Start a sequential task on a worker, whose parts the caller takes meanwhile. Returns a wait for it."""
