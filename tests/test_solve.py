@@ -165,7 +165,7 @@ def test_near_the_floor_the_bound_is_tightened_to_the_true_error():
 
 
 def test_maxiter_raises_with_a_remedy():
-    L = gallery.grid(40, 40)
+    L = gallery.grid(60, 60)
     with pytest.raises(ConvergenceError, match="raise maxiter") as caught:
         lapsolver.solve(L, balanced_rhs(L), maxiter=3)
     assert caught.value.solution.iterations == 3 and caught.value.solution.reason == "maxiter"
@@ -182,7 +182,7 @@ def test_rtol_is_scipys_residual_test(method):
 
 
 def test_a_first_guess():
-    L = gallery.grid(40, 40)
+    L = gallery.grid(60, 60)
     solver, b = Solver(L), balanced_rhs(L)
     first = solver.run(b, 1e-10)
     assert solver.run(b, x0=first.x + 3).iterations == 0
@@ -192,7 +192,7 @@ def test_a_first_guess():
 
 
 def test_progress_hears_of_steps_and_may_stop_the_solve():
-    L, heard = gallery.grid(40, 40), []
+    L, heard = gallery.grid(60, 60), []
     solution = Solver(L).run(balanced_rhs(L), progress=lambda step, error: heard.append((step, error)))
     steps, errors = zip(*heard, strict=True)
     assert list(steps) == sorted(set(steps)) and steps[-1] <= solution.iterations and errors[-1] < 1e-5

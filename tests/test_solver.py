@@ -95,7 +95,7 @@ def test_an_updated_graph_is_matched_by_label():
 
 
 def test_the_table_lists_shrinking_levels():
-    title, _, *rows = str(Solver(gallery.grid(50, 50))).splitlines()
+    title, _, *rows = str(Solver(gallery.grid(60, 60))).splitlines()
     nodes = [int(row.split()[1].replace(",", "")) for row in rows]
-    assert "multigrid" in title and rows[0].split()[1:3] == ["2,500", "4,900"]
+    assert "multigrid" in title and rows[0].split()[1:3] == ["3,600", "7,080"]
     assert len(nodes) > 2 and nodes == sorted(nodes, reverse=True)
