@@ -29,6 +29,8 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
     """`budget` is the cost under which a level is visited twice; zero for the finest."""
     if graph.n <= setup.coarsest:
         return Elimination(graph.n, setup.dense(graph), None, None if budget else setup.operator(graph))
+    if budget and (factor := setup.ending(graph)):
+        return Elimination(graph.n, factor, None)
     if budget and setup.is_thin(graph):
         exact, core = setup.peel(graph)
         if core.n < _PEELED * graph.n:
@@ -39,10 +41,10 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
         return Diagonal(operator, graph.edges)
     twice = not once and operator.cost <= budget
     coarse = [setup.contract(graph, clusters)]  # handed on, not kept: only one level's graph is in memory at a time
-    edges, link, factor = graph.edges, coarse[0].link, setup.overcorrection(graph, coarse[0])
+    edges, link, stretch = graph.edges, coarse[0].link, setup.overcorrection(graph, coarse[0])
     del graph
     below = multigrid(coarse.pop(), setup, _SHRINK * operator.cost if twice or not budget else budget)
-    level = Contraction(operator, edges, clusters, link, below, factor, setup.team)
+    level = Contraction(operator, edges, clusters, link, below, stretch, setup.team)
     return setup.revisit(level) if twice else level
 
 

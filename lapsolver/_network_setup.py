@@ -70,6 +70,9 @@ class NetworkSetup(Setup):
     def outright(self, graph: Graph) -> Factor | None:
         return None
 
+    def ending(self, graph: Graph) -> Factor | None:
+        return None
+
     def revisit(self, level: Contraction) -> Level:
         return level
 

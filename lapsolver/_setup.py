@@ -31,6 +31,7 @@ _SINGLE_RANGE = 1e7
 _OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
 _LONG_ROW = 32  # entries
 _MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
+_ENDING, _ENDING_UPDATES = 700, 200_000
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
@@ -131,6 +132,10 @@ class Setup:
         """An exact factor, if the graph is so small and sparse that building levels would take longer."""
         hopeful = graph.n <= _OUTRIGHT and graph.entries <= 8 * graph.n
         return _factor.factor_within(graph, _OUTRIGHT_UPDATES) if hopeful else None
+
+    def ending(self, graph: Graph) -> Factor | None:
+        """An exact factor of a coarse graph, if it is quicker to make and to apply than more levels."""
+        return _factor.factor_within(graph, _ENDING_UPDATES) if graph.n <= _ENDING else None
 
     def clusters(self, graph: Graph) -> Clusters:
         return find_clusters(graph, self.team)
