@@ -45,7 +45,7 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
     del graph
     below = multigrid(coarse.pop(), setup, _SHRINK * operator.cost if twice or not budget else budget)
     level = Contraction(operator, edges, clusters, link, below, stretch, setup.team)
-    return setup.revisit(level) if twice else level
+    return setup.revisit(level, clusters.label.size / clusters.count) if twice else level
 
 
 def cholesky(graph: Graph, setup: Setup) -> Level:

@@ -73,7 +73,7 @@ class NetworkSetup(Setup):
     def ending(self, graph: Graph) -> Factor | None:
         return None
 
-    def revisit(self, level: Contraction) -> Level:
+    def revisit(self, level: Contraction, cluster_size: float) -> Level:
         return level
 
     def dense(self, graph: Graph) -> Factor:

@@ -14,7 +14,9 @@ from lapsolver._threads import Team
 from lapsolver._workspace import Pass, Workspace
 from lapsolver.kernels import cycle
 
-_ROOTS = 0.33, 0.87  # of Chebyshev's second polynomial on [0.22, 0.98], as shares of the largest eigenvalue
+_ROOTS, _WIDE_ROOTS = (0.33, 0.87), (0.23, 0.85)
+"""Of Chebyshev's second polynomial on [0.22, 0.98] and on [0.10, 0.98], as shares of the largest eigenvalue."""
+_LARGE_CLUSTER = 4.2  # nodes on average, from which a level's spectrum is the wider one
 
 
 class Revisit(Level):
@@ -25,16 +27,18 @@ class Revisit(Level):
     """
 
     operator: Operator
-    ceiling = sum(_ROOTS) ** 2 / (4 * _ROOTS[0] * _ROOTS[1])
 
-    def __init__(self, level: Contraction) -> None:
+    def __init__(self, level: Contraction, cluster_size: float) -> None:
+        self.cluster_size = cluster_size
+        self.roots = low, high = _WIDE_ROOTS if cluster_size >= _LARGE_CLUSTER else _ROOTS
+        self.ceiling = (low + high) ** 2 / (4 * low * high)
         self.level, self.layout, self.operator = level, level.layout, level.operator
 
     def bind(self, work: Workspace, r: np.ndarray, z: np.ndarray) -> Pass:
         operator, team = self.operator, work.handle(self.operator.cost)
         y = work.vector(operator.size, r.dtype)
         precondition = self.level.bind(work, r, y)
-        long, short = (1 / (root * self.level.ceiling) for root in _ROOTS)
+        long, short = (1 / (root * self.level.ceiling) for root in self.roots)
 
         def finish() -> None:
             precondition.finish()
@@ -47,7 +51,7 @@ class Revisit(Level):
         return Pass(precondition.step, precondition.scaled, precondition.start, finish)
 
     def refreshed(self, graph: Graph, team: Team) -> Level:
-        return Revisit(self.level.refreshed(graph, team))
+        return Revisit(self.level.refreshed(graph, team), self.cluster_size)
 
     def rows(self) -> Iterator[Row]:
         (action, nodes, edges), *rest = self.level.rows()

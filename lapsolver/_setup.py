@@ -146,5 +146,5 @@ class Setup:
     def overcorrection(self, graph: Graph, coarse: Graph) -> float:
         return 1.0
 
-    def revisit(self, level: Contraction) -> Level:
-        return Revisit(level)
+    def revisit(self, level: Contraction, cluster_size: float) -> Level:
+        return Revisit(level, cluster_size)

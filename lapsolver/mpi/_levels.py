@@ -113,7 +113,7 @@ def _multigrid(graph: Share, setup: Setup, limit: int, budget: float = 0) -> Lev
         below = _multigrid(step.coarse, setup, limit, budget)
     transfer = Transfer(step.halo, below, step.gathered)
     level = Contraction(_operator(graph, setup), edges, step.clusters, SHARED_MEMORY, transfer, 1.0, setup.team)
-    return setup.revisit(level) if twice else level
+    return setup.revisit(level, graph.blocks.total / step.coarse.blocks.total) if twice else level
 
 
 def _expands(graph: Share) -> bool:
