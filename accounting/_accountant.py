@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._arguments import one_of
 from lapsolver._errors import InputError
 from lapsolver.accounting._host import Host, Site
 from lapsolver.accounting._ledger import Ledger
-from lapsolver.accounting._network import MODELS, Network, check_choice, check_seed, read_network
+from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._shortcuts import NEED_A_TREE, check_shortcuts
 from lapsolver.accounting._trees import Graph, ints
@@ -38,7 +39,7 @@ class Accountant:
     """
 
     def __init__(self, model: str = "congest", network: Any = None, *, shortcuts: str = "auto", seed: int = 0) -> None:
-        check_choice("model", model, MODELS)
+        one_of(model, "model", MODELS)
         check_shortcuts(shortcuts, model)
         self._model, self._shortcuts, self._seed = model, shortcuts, check_seed(seed)
         self._ledger = Ledger()

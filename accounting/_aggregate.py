@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from lapsolver._arguments import one_of
 from lapsolver._errors import InputError
 from lapsolver._laplacian import is_networkx
 from lapsolver.accounting._layered import layered_plan
-from lapsolver.accounting._network import MODELS, Network, check_choice, check_seed, read_network
+from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import in_order
@@ -204,7 +205,7 @@ def aggregate(
     ([6, 60], 2, 2)
     """
     for name, choice, choices in ("op", op, tuple(OPS)), ("model", model, MODELS), ("strategy", strategy, STRATEGIES):
-        check_choice(name, choice, choices)
+        one_of(choice, name, choices)
     check_shortcuts(shortcuts, model)
     links = Network(read_network(network), model, check_seed(seed), shortcuts in NEED_A_TREE)
     checked, order = read_parts(network, links, parts)

@@ -18,11 +18,6 @@ CENTRING_SWEEPS = 7
 OBLIVIOUS_TREES = 4
 
 
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-
-
 def check_seed(seed: object) -> int:
     if not isinstance(seed, int | np.integer) or not 0 <= int(seed) < 2**63:
         raise InputError(f"seed must be an integer from 0 to 2**63 - 1, not {seed!r}")

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lapsolver._arguments import one_of
 from lapsolver._errors import InputError
 from lapsolver.accounting._butterfly import butterfly
-from lapsolver.accounting._network import check_choice
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule
@@ -35,7 +35,7 @@ RELAYS_PER_SLOT = 8
 
 
 def check_shortcuts(shortcuts: str, model: str) -> None:
-    check_choice("shortcuts", shortcuts, SHORTCUTS)
+    one_of(shortcuts, "shortcuts", SHORTCUTS)
     needs = {"oblivious": "supported", "butterfly": "hybrid"}.get(shortcuts, model)
     if needs != model:
         raise InputError(f"shortcuts={shortcuts!r} needs model={needs!r}, not {model!r}")

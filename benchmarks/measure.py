@@ -29,17 +29,23 @@ def medians(*runs: Callable[[], object], repeats: int = 5) -> list[float]:
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
-def peak_bytes(run: Callable[[], object]) -> int:
-    """How far resident memory rose during the run. Linux only."""
+def resident(field: str) -> int:
+    """The bytes that Linux reports as "VmRSS", resident now, or as "VmHWM", the peak."""
+    return 1024 * int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
-    def status(field: str) -> int:
-        return 1024 * int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
 
+def restart_peak() -> int:
+    """Hand freed memory back, count the peak from here, and return what is resident."""
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
-    before = status("VmRSS")
+    return resident("VmRSS")
+
+
+def peak_bytes(run: Callable[[], object]) -> int:
+    """How far resident memory rose during the run."""
+    before = restart_peak()
     run()
-    return status("VmHWM") - before
+    return resident("VmHWM") - before
 
 
 def forked(task: Callable[[], Any], limit: float) -> Any:
@@ -68,9 +74,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def publish(name: str, text: str, write: bool) -> None:
+def publish(name: str, text: str, write: bool, page: Path = PAGE) -> None:
     """Print a result, and with `write` put it between its markers in the docs."""
     print(text, end="\n\n", flush=True)
     if write:
-        before, marker, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
-        PAGE.write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")
+        before, marker, rest = page.read_text().partition(f"<!-- {name} -->\n")
+        page.write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")

@@ -1,17 +1,17 @@
 """The solver on MPI: iterations, speed-up, memory and traffic, as Markdown tables.
 
-    python benchmarks/ranks.py [--iterations] [--speed] [--memory] [--traffic]
+    python -m benchmarks.ranks [--iterations] [--speed] [--memory] [--traffic] [--write]
 
-With no flag all four run. Only --speed needs a quiet machine, with two free cores; --memory needs Linux.
+With no flag all four run, and --write puts them into the docs. Linux. Only --speed needs two quiet cores.
 """
 
 from __future__ import annotations
 
 import argparse
-import functools
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,29 +21,24 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 import lapsolver
-from lapsolver import gallery, mpi
+from benchmarks import graphs
+from benchmarks.measure import publish, resident, restart_peak, table
+from lapsolver import mpi
 from lapsolver.mpi._ranks import Ranks
 
-FAMILIES = {
-    "grid2d": lambda edges: gallery.grid(*[round((edges / 2) ** 0.5)] * 2),
-    "grid3d": lambda edges: gallery.grid(*[round((edges / 3) ** (1 / 3))] * 3),
-    "contrast": lambda edges: gallery.reweighted(FAMILIES["grid2d"](edges), 6),
-    "mesh": lambda edges: gallery.mesh(edges // 3),
-    "social": lambda edges: gallery.power_law(edges // 6),
-}
+FAMILIES = ("grid2d", "grid3d", "contrast", "mesh", "social")
+PAGE = Path(__file__).parents[1] / "docs" / "mpi.md"
+_WARM_UP = 150_000  # edges
 
 
 def saved(folder: str, family: str, edges: int) -> str:
     """Arrays on disk, of which each rank reads its own rows alone."""
     stem = f"{folder}/{family}-{edges}"
     if not Path(f"{stem}.b.npy").exists():
-        L = FAMILIES[family](edges)
-        label = connected_components(L, directed=False)[1]
-        b = np.random.default_rng(0).standard_normal(L.shape[0])
-        b -= (np.bincount(label, b) / np.bincount(label))[label]
+        L = graphs.make(family, edges)
+        b = graphs.demand(L)
         for name, array in {"indptr": L.indptr, "indices": L.indices, "data": L.data, "b": b}.items():
             np.save(f"{stem}.{name}.npy", array)
     return stem
@@ -57,17 +52,11 @@ def own_rows(stem: str, rank: int, size: int) -> tuple[sp.csr_array, np.ndarray]
     return sp.csr_array(arrays, (last - first, b.size)), np.array(b[first:last])
 
 
-def resident(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines() if sys.platform == "linux" else []
-    return sum(1024 * int(line.split()[1]) for line in lines if line.startswith(field))
-
-
 def measure(stem: str, options: argparse.Namespace) -> dict[str, Any]:
     """One solve to 1e-8, setup included. Each figure is the greatest over the ranks."""
-    ranks, idle = Ranks.of(None), resident("VmRSS")
+    ranks, idle = Ranks.of(None), restart_peak()
     L, b = own_rows(stem, ranks.rank, ranks.size)
-    if sys.platform == "linux":
-        Path("/proc/self/clear_refs").write_text("5")  # the peak counts from here, with the rows and without the file
+    restart_peak()  # with the rows and without the file
     if options.repartition:
         moved = mpi.repartition(L)
         L, b = moved.matrix, moved.scatter(b)
@@ -86,76 +75,67 @@ def measure(stem: str, options: argparse.Namespace) -> dict[str, Any]:
 
 
 def work(options: argparse.Namespace) -> None:
-    """The first graph is small, and only loads the kernels."""
+    """The first graphs are small, and only load the kernels."""
     results = [measure(stem, options) for stem in options.work]
     if not Ranks.of(None).rank:
-        print(json.dumps(results[1:]))
+        print(json.dumps(results[len(FAMILIES) :]))
 
 
-@functools.cache
 def launch(folder: str, ranks: int, stems: tuple[str, ...], *flags: str) -> list[dict[str, float]]:
     mpiexec = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
-    command = [mpiexec or sys.exit("mpiexec is missing"), "-n", str(ranks), sys.executable, __file__, *flags, "--work"]
-    done = subprocess.run([*command, saved(folder, "mesh", 30_000), *stems], stdout=subprocess.PIPE, timeout=600)
+    command = [mpiexec or sys.exit("mpiexec is missing"), "-n", str(ranks), sys.executable, "-m", "benchmarks.ranks"]
+    warm_up = [saved(folder, family, _WARM_UP) for family in FAMILIES]
+    done = subprocess.run([*command, *flags, "--work", *warm_up, *stems], stdout=subprocess.PIPE, timeout=600)
     done.check_returncode()
     return json.loads(done.stdout)
 
 
-def table(title: str, header: list[str], rows: list[list[Any]]) -> None:
-    print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(f"{c:,.0f}" if isinstance(c, float) else str(c) for c in row) + " |", flush=True)
+def _table(header: list[str], rows: list[list[Any]]) -> str:
+    return table(header, [[f"{cell:,.0f}" if isinstance(cell, float) else cell for cell in row] for row in rows])
 
 
-def iterations(folder: str, edges: int) -> None:
+def iterations(folder: str, edges: int) -> str:
     stems = tuple(saved(folder, family, edges) for family in FAMILIES)
     runs = [launch(folder, 1, stems, "--serial"), *(launch(folder, ranks, stems) for ranks in (1, 2, 4, 8))]
     counts = [[run["iterations"] for run in family] for family in zip(*runs, strict=True)]
     rows = [[family, *row, f"{row[-1] / row[1]:.2f}"] for family, row in zip(FAMILIES, counts, strict=True)]
-    header = ["Graph", "Serial solver", "1 rank", "2", "4", "8", "8 over 1"]
-    table(f"Iterations at {edges:,} edges (target: a ratio of at most 1.5)", header, rows)
+    return _table(["Graph", "Serial solver", "1 rank", "2", "4", "8", "8 over 1"], rows)
 
 
-def speed(folder: str, edges: int) -> None:
-    stems, rows = (saved(folder, "grid2d", edges),) * 3, []
-    runs = {"serial solver": (1, "--serial"), "1 rank": (1,), "2 ranks": (2,)}
-    best = {
-        name: min(launch(folder, ranks, stems, *flags), key=lambda run: run["seconds"])
-        for name, (ranks, *flags) in runs.items()
+def speed(folder: str, edges: int) -> str:
+    """The launches take turns, so that a slow spell of the machine falls on all alike."""
+    stems, rows = (saved(folder, "grid2d", edges),) * 2, []
+    launches = {"serial solver": (1, "--serial"), "1 rank": (1,), "2 ranks": (2,)}
+    runs: dict[str, list[dict[str, float]]] = {name: [] for name in launches}
+    for _ in range(5):
+        for name, (ranks, *flags) in launches.items():
+            runs[name] += launch(folder, ranks, stems, *flags)
+    medians = {
+        name: {key: statistics.median(run[key] for run in each) for key in each[0]} for name, each in runs.items()
     }
-    for name, run in best.items():
-        gain = best["1 rank"]["seconds"] / run["seconds"]
+    for name, run in medians.items():
+        gain = medians["1 rank"]["seconds"] / run["seconds"]
         rows.append([name, f"{run['setup']:.2f}", f"{run['seconds']:.2f}", run["iterations"], f"{gain:.2f}"])
-    title = f"A grid of {edges:,} edges, one thread a rank, best of three (target: a speed-up of at least 1.5)"
-    table(title, ["Run", "Setup, s", "Setup and solve, s", "Iterations", "Speed-up"], rows)
+    return _table(["Run", "Setup, s", "Setup and solve, s", "Iterations", "Speed-up"], rows)
 
 
-def memory(folder: str, edges: int) -> None:
+def memory(folder: str, edges: int) -> str:
     rows = []
     for family in FAMILIES:  # a launch each, so that none reuses memory that another has freed
         one, four = (launch(folder, ranks, (saved(folder, family, edges),))[0] for ranks in (1, 4))
         sizes = [run["memory"] / 1e6 for run in (one, four)]
         rows.append([family, *sizes, f"{sizes[1] / sizes[0]:.0%}", four["memory"] / four["edges"]])
-    title = f"Peak memory of a rank at {edges:,} edges, its input included, less the idle process (target: 40%)"
-    table(title, ["Graph", "1 rank, MB", "4 ranks, MB", "Share", "Bytes for each edge of the rank"], rows)
+    return _table(["Graph", "1 rank, MB", "4 ranks, MB", "Share", "Bytes for each edge of the rank"], rows)
 
 
-def traffic(folder: str, edges: int) -> None:
-    stems, moved = tuple(saved(folder, family, edges) for family in FAMILIES), ["mesh", "social"]
+def traffic(folder: str, edges: int) -> str:
+    stems = tuple(saved(folder, family, edges) for family in FAMILIES)
     runs = launch(folder, 8, stems) + launch(folder, 8, stems[-2:], "--repartition")
-    rows = [
-        [
-            name,
-            run["setup bytes"] / 1e3,
-            run["iterations"],
-            run["bytes"] / 1e3,
-            run["messages"],
-            f"{run['reductions']:.1f}",
-        ]
-        for name, run in zip([*FAMILIES, *(f"{family}, repartitioned" for family in moved)], runs, strict=True)
-    ]
-    title = f"Sent by the busiest of 8 ranks at {edges:,} edges; a step includes its share of the certificate"
-    table(title, ["Graph", "Setup, kB", "Steps", "kB a step", "Messages a step", "Reductions a step"], rows)
+    rows = []
+    for name, run in zip([*FAMILIES, *(f"{family}, repartitioned" for family in FAMILIES[-2:])], runs, strict=True):
+        step = run["bytes"] / 1e3, run["messages"], f"{run['reductions']:.1f}"
+        rows.append([name, run["setup bytes"] / 1e3, run["iterations"], *step])
+    return _table(["Graph", "Setup, kB", "Steps", "kB a step", "Messages a step", "Reductions a step"], rows)
 
 
 PARTS = {iterations: 1_000_000, speed: 10_000_000, memory: 4_000_000, traffic: 1_000_000}
@@ -165,6 +145,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for part in PARTS:
         parser.add_argument(f"--{part.__name__}", action="store_true")
+    parser.add_argument("--write", action="store_true")
     parser.add_argument("--edges", type=int, help="another size for the parts that run")
     parser.add_argument("--work", nargs="+", help=argparse.SUPPRESS)
     for flag in ("--serial", "--repartition"):
@@ -174,7 +155,7 @@ def main() -> None:
         return work(options)
     with tempfile.TemporaryDirectory() as folder:
         for part in [part for part in PARTS if getattr(options, part.__name__)] or PARTS:
-            part(folder, options.edges or PARTS[part])
+            publish(part.__name__, part(folder, options.edges or PARTS[part]), options.write, PAGE)
 
 
 if __name__ == "__main__":

@@ -163,7 +163,7 @@ def fill_weights(
     indptr, indices, values, leak = graph
     starts, offsets, weights, sliced_leak = sliced
     first, last = share_rows(team, starts)
-    offset = int64(starts[first])
+    offset = first if alike else int64(starts[first])
     for k in range(first, last):
         mixed = False
         for s in range(k * ROWS, min(k * ROWS + ROWS, 0 if alike else order.size)):

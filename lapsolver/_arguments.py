@@ -52,5 +52,6 @@ def whole(value: Any, name: str, least: int) -> int:
 
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        listed = ", ".join(choice if choice[0].isalnum() else repr(choice) for choice in choices)
+        raise InputError(f"{name} must be one of {listed}, not {value!r}")
     return value

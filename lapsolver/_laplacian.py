@@ -46,7 +46,7 @@ def as_csr(matrix: Any, name: str) -> sp.csr_array:
         matrix = dense
     check_layout(matrix, name)
     if sp.issparse(matrix):
-        matrix = _checked_copy(matrix, name)
+        matrix = checked_copy(matrix, name)
     csr = sp.csr_array(matrix if sp.issparse(matrix) else matrix.astype(np.float64))
     csr.sum_duplicates()
     csr.eliminate_zeros()
@@ -58,7 +58,7 @@ def as_csr(matrix: Any, name: str) -> sp.csr_array:
     return csr
 
 
-def _checked_copy(matrix: Any, name: str) -> Any:
+def checked_copy(matrix: Any, name: str) -> Any:
     """Copy to float64 through a constructor, since scipy's conversions trust index arrays that users can edit."""
     try:
         if matrix.format == "coo":

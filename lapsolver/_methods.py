@@ -25,6 +25,11 @@ def jacobi(graph: Graph, setup: Setup) -> Level:
     return Diagonal(setup.jacobi_operator(graph), graph.edges)
 
 
+def passed_down(budget: float, cost: int, twice: bool) -> float:
+    """The budget for the level below one of this cost."""
+    return _SHRINK * cost if twice or not budget else budget
+
+
 def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
     """`budget` is the cost under which a level is visited twice; zero for the finest."""
     if graph.n <= setup.coarsest:
@@ -43,7 +48,7 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
     coarse = [setup.contract(graph, clusters)]  # handed on, not kept: only one level's graph is in memory at a time
     edges, link, stretch = graph.edges, coarse[0].link, setup.overcorrection(graph, coarse[0])
     del graph
-    below = multigrid(coarse.pop(), setup, _SHRINK * operator.cost if twice or not budget else budget)
+    below = multigrid(coarse.pop(), setup, passed_down(budget, operator.cost, twice))
     level = Contraction(operator, edges, clusters, link, below, stretch, setup.team)
     return setup.revisit(level, clusters.label.size / clusters.count) if twice else level
 

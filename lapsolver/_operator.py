@@ -150,10 +150,11 @@ def _filled(
     graph: Graph, dtype: type, team: Team, layout: Layout, pattern: tuple[np.ndarray, ...]
 ) -> tuple[cycle.Matrix, np.ndarray]:
     starts = pattern[0] + pattern[2] if pattern[3].size else pattern[0]
-    weights: np.ndarray = np.empty(int(starts[-1]) * ROWS, dtype)  # in part never touched
+    entries = int(starts[-1]) * ROWS
+    weights: np.ndarray = np.empty(layout.size if graph.alike else entries, dtype)  # in part never touched
     leak: np.ndarray = np.zeros(layout.size if graph.leak.size else 0, dtype)
     step: np.ndarray = np.empty(layout.size, dtype)
     numbers, source = (np.empty(starts.size - 1, INDEX), weights, leak), (*graph.arrays, graph.leak)
-    handle = team.handle(weights.size)
+    handle = team.handle(entries)
     sliced.fill_weights(handle, source, graph.diagonal, graph.alike, layout.order, (starts, *numbers), step)
     return (*pattern, *numbers), step

@@ -87,7 +87,7 @@ class Solver:
         threads: int | None,
         weight: str | None,
     ) -> Any:
-        self._method, self._seed = _checked_method(method), whole(seed, "seed", 0) % 2**62
+        self._method, self._seed = checked_method(method), whole(seed, "seed", 0) % 2**62
         self._threads = None if threads is None else whole(threads, "threads", 1)
         self._accountant, self._weight = accountant, weight
         return laplacian(L, weight=weight) if is_networkx(L) else L
@@ -125,7 +125,7 @@ class Solver:
     ) -> Solution:
         """As `solve`, but return the whole record, and do not raise when the accuracy is missed."""
         with Team(self._threads, self._engine.system.graph.entries) as team:
-            return self._run(b, x0, _goal(eps, rtol, maxiter, progress), team)
+            return self._run(b, x0, checked_goal(eps, rtol, maxiter, progress), team)
 
     def _run(self, b: Any, x0: Any, goal: Goal, team: Team) -> Solution:
         engine, labels = self._engine, self._labels
@@ -235,14 +235,14 @@ def solve(
     >>> solve([[1, -1], [-1, 1]], [1, -1])
     array([ 0.5, -0.5])
     """
-    goal, solver = _goal(eps, rtol, maxiter, progress), Solver.__new__(Solver)
+    goal, solver = checked_goal(eps, rtol, maxiter, progress), Solver.__new__(Solver)
     matrix = solver._configure(L, method, seed, accountant, threads, weight)
     with Team(solver._threads, entries_of(matrix)) as team:
         solver._set_up(L, matrix, team, borrow=True)  # nobody can change L before this solver is gone
         return require_converged(solver._run(b, x0, goal, team), eps, rtol)
 
 
-def _checked_method(method: str | Parameters) -> str | Parameters:
+def checked_method(method: str | Parameters) -> str | Parameters:
     if not isinstance(method, str):
         from lapsolver._paper._parameters import Parameters
 
@@ -251,7 +251,7 @@ def _checked_method(method: str | Parameters) -> str | Parameters:
     return one_of(method, "method", METHODS)
 
 
-def _goal(eps: float, rtol: float | None, maxiter: int | None, progress: Progress) -> Goal:
+def checked_goal(eps: float, rtol: float | None, maxiter: int | None, progress: Progress) -> Goal:
     eps, rtol = positive(eps, "eps"), None if rtol is None else positive(rtol, "rtol")
     if progress is True:
         progress = ProgressBar(rtol or eps)

@@ -31,7 +31,7 @@ _TAPE_WORDS = 4096
 
 
 @functools.cache
-def _quota() -> float:
+def cpu_quota() -> float:
     """The cores that a container's CPU limit pays for."""
     with contextlib.suppress(OSError, ValueError):
         allowed, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
@@ -44,7 +44,7 @@ def default_threads() -> int:
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(name, "").isdecimal():
             return max(1, min(int(os.environ[name]), cores))
-    return int(min(cores, _quota(), _MOST_BY_DEFAULT))
+    return int(min(cores, cpu_quota(), _MOST_BY_DEFAULT))
 
 
 @functools.cache

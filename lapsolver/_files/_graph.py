@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._arguments import one_of
 from lapsolver._errors import InputError
 from lapsolver._files._binary import read_mat, read_npy, read_npz
 from lapsolver._files._declared import BANNER, PROBLEM, read_dimacs, read_market, read_metis
@@ -15,7 +16,7 @@ from lapsolver._files._edge_list import MarketBody, read_edge_list
 from lapsolver._files._edges import REPEATS, WEIGHTS, Listing, graph_laplacian
 from lapsolver._files._markup import read_markup
 from lapsolver._files._matrix import adjacency_listing, find_kind, matrix_listing, system_matrix
-from lapsolver._files._source import FilePath, Source, check_choice, option
+from lapsolver._files._source import FilePath, Source, option
 
 FORMATS = ("edgelist", "mtx", "metis", "dimacs", "npz", "npy", "mat", "graphml", "gml")
 KINDS = ("adjacency", "system")
@@ -86,10 +87,10 @@ def read_graph(
     InputError
         If the file cannot be read, is damaged or is ambiguous. The message names the line and the remedy.
     """
-    check_choice("format", format, FORMATS)
-    check_choice("kind", kind, KINDS)
-    check_choice("weights", weights, WEIGHTS)
-    check_choice("repeats", repeats, REPEATS)
+    choices = {"format": FORMATS, "kind": KINDS, "weights": WEIGHTS, "repeats": REPEATS}
+    for name, choice in zip(choices, (format, kind, weights, repeats), strict=True):
+        if choice is not None:
+            one_of(choice, name, choices[name])
     source = Source(path, encoding, decimal)
     format, listing = _read_listing(source, format, weight_column, weights != "ignore")
     if listing.values is not None:

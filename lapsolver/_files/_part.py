@@ -12,7 +12,7 @@ from pathlib import PurePath
 from typing import IO
 
 from lapsolver._errors import InputError
-from lapsolver._files._source import _COMPRESSORS, _PACKED_SUFFIXES, Source
+from lapsolver._files._source import COMPRESSORS, PACKED_SUFFIXES, Source
 from lapsolver._files._table import Table
 
 _HEAD = 1 << 18
@@ -27,7 +27,7 @@ class Part(Source):
         self._warnings: list[str] = []
         self.skipped = 0
         inner = PurePath(path.lower())
-        self.suffix = PurePath(inner.stem).suffix if inner.suffix in _PACKED_SUFFIXES else inner.suffix
+        self.suffix = PurePath(inner.stem).suffix if inner.suffix in PACKED_SUFFIXES else inner.suffix
         with self._opened() as stream:
             self.data = stream.read(_HEAD) + stream.readline(_HEAD)
 
@@ -60,7 +60,7 @@ class Part(Source):
         with open(path, "rb") as stream, self.parsing("text or compressed file"):
             magic = stream.read(16)
             stream.seek(0)
-            module = next((module for module, start in _COMPRESSORS.items() if re.match(start, magic)), None)
+            module = next((module for module, start in COMPRESSORS.items() if re.match(start, magic)), None)
             yield importlib.import_module(module).open(stream) if module else stream
 
     def body(self, table: Table, part: int, parts: int) -> Table:

@@ -13,13 +13,14 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import IO, Any
 
+from lapsolver._arguments import one_of
 from lapsolver._errors import InputError, warn
 from lapsolver._laplacian import MAX_INDEX
 
 FilePath = str | os.PathLike[str]
 
-_COMPRESSORS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\x00"}
-_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
+COMPRESSORS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\x00"}
+PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
 _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it first",
     b"\xd0\xcf\x11\xe0": "is a spreadsheet; save it as CSV",
@@ -40,11 +41,6 @@ def option(name: str, value: object) -> str:
     return f"{name}={value!r} (--{name.replace('_', '-')} {value})"
 
 
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-
-
 def shown(text: str) -> str:
     """Quote a piece of a file, cut to a length that suits one line."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -62,7 +58,8 @@ class Source:
     """`data` is the unpacked content, and `suffix` the lower-case suffix of its own name."""
 
     def __init__(self, path: FilePath, encoding: str | None = None, decimal: str | None = None) -> None:
-        check_choice("decimal", decimal, (".", ","))
+        if decimal is not None:
+            one_of(decimal, "decimal", (".", ","))
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"expected the path of a file, not {type(path).__name__}")
         self.name = os.fspath(path)
@@ -79,7 +76,7 @@ class Source:
             raise self.error(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
         with self.parsing("compressed file or archive"):
             inner = PurePath(self._unpack().lower())
-        while inner.suffix in _PACKED_SUFFIXES:
+        while inner.suffix in PACKED_SUFFIXES:
             inner = PurePath(inner.stem)
         self.suffix = inner.suffix
         for magic, advice in _UNREADABLE.items():
@@ -129,7 +126,7 @@ class Source:
         name = self.name
         for _ in range(4):
             packed = io.BytesIO(self.data)
-            module = next((module for module, magic in _COMPRESSORS.items() if re.match(magic, self.data)), None)
+            module = next((module for module, magic in COMPRESSORS.items() if re.match(magic, self.data)), None)
             archive: Any
             if module:
                 stream = importlib.import_module(module).open(packed)

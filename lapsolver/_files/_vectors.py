@@ -17,8 +17,8 @@ from lapsolver._files._source import FilePath, Source, byte_limit, option, shown
 from lapsolver._files._table import Cells, Table
 
 _ID_TITLES = (re.compile(r"(node|vertex|bus)(id|name|label)?"), re.compile(r"id|name"))
-_WITH_IDS = "a header that names the column 'node', or ids=True (--ids)"
-_WITHOUT_IDS = "ids=False (--no-ids)"
+WITH_IDS = "a header that names the column 'node', or ids=True (--ids)"
+WITHOUT_IDS = "ids=False (--no-ids)"
 
 
 def read_vector(
@@ -146,10 +146,10 @@ def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: fl
             if (rows < 0).any() and any(whole_number(label) is None and not label.isdigit() for label in labels):
                 source.note("the first column is read as values, since not all of it is ids", warning=True)
                 return _in_row_order(source, table.read([], range(table.width)).values, nodes)
-            advice = f"; if the file holds only values, pass {_WITHOUT_IDS}"
+            advice = f"; if the file holds only values, pass {WITHOUT_IDS}"
             if table.delimiter == "," and table.width == 2 and not header:
                 advice += f", or {option('decimal', ',')} if the comma is a decimal mark"
-            source.note(f"the first column is read as node ids{advice}; to confirm, use {_WITH_IDS}", warning=True)
+            source.note(f"the first column is read as node ids{advice}; to confirm, use {WITH_IDS}", warning=True)
     rows = _known_rows(table, cells, nodes, advice)[:, 0]
     _check_distinct(table, rows, nodes, advice)
     note_titles(table, named=nodes.dtype.kind not in "iu" and not named)

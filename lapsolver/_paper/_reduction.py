@@ -18,7 +18,7 @@ from lapsolver._paper._given import Given
 from lapsolver._paper._multigraph import pair_keys
 from lapsolver._paper._parameters import Parameters
 from lapsolver._paper._sketches import system_of
-from lapsolver._solver import _checked_method
+from lapsolver._solver import checked_method
 
 if TYPE_CHECKING:
     from lapsolver.accounting import Accountant
@@ -53,7 +53,7 @@ def spanning_connected(
     >>> spanning_connected(nx.cycle_graph(4), [(0, 1), (2, 3)])
     False
     """
-    method, seed = _checked_method(method), whole(seed, "seed", 0) % 2**62
+    method, seed = checked_method(method), whole(seed, "seed", 0) % 2**62
     pattern = laplacian(network, weight=None) if is_networkx(network) else as_csr(network, "network")
     given = Given(laplacian(pattern != 0), seed, accountant=accountant)
     graph, n = given.graph, given.graph.n

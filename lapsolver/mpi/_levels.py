@@ -13,7 +13,7 @@ from lapsolver._elimination import Elimination
 from lapsolver._factor import NO_FACTOR
 from lapsolver._graph import NO_INDICES, SHARED_MEMORY, Graph
 from lapsolver._level import Diagonal, Level, Row
-from lapsolver._methods import _SHRINK, multigrid
+from lapsolver._methods import multigrid, passed_down
 from lapsolver._operator import Layout, Operator
 from lapsolver._setup import Setup
 from lapsolver._system import System
@@ -106,7 +106,7 @@ def _multigrid(graph: Share, setup: Setup, limit: int, budget: float = 0) -> Lev
     if step.coarse is None:
         return Diagonal(_operator(graph, setup), edges)
     twice = cost <= budget
-    budget = _SHRINK * cost if twice or not budget else budget
+    budget = passed_down(budget, cost, twice)
     if step.gathered:
         below = multigrid(Graph(*step.coarse.arrays, step.coarse.leak), setup, budget)
     else:

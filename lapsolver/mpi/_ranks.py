@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from lapsolver._errors import InputError
-from lapsolver._threads import _quota, default_threads
+from lapsolver._threads import cpu_quota, default_threads
 
 Messages = Sequence[tuple[int, np.ndarray]]
 """Pairs of a rank and a contiguous array."""
@@ -83,7 +83,7 @@ class Ranks:
         machine = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
         claims = Counter(core for others in machine.allgather(cores) for core in others)
         machine.Free()
-        return max(1, min(default_threads(), int(min(len(cores), _quota()) // max(claims[core] for core in cores))))
+        return max(1, min(default_threads(), int(min(len(cores), cpu_quota()) // max(claims[core] for core in cores))))
 
     def transfer(self, outgoing: Messages, incoming: Messages) -> None:
         comm, byte = self.comm, self.mpi.BYTE

@@ -18,7 +18,7 @@ from lapsolver._progress import ProgressBar
 from lapsolver._refinement import Goal
 from lapsolver._setup import Setup, Stage, precision_for
 from lapsolver._solution import Solution, shaped
-from lapsolver._solver import Progress, _goal, require_converged, warn_removed
+from lapsolver._solver import Progress, checked_goal, require_converged, warn_removed
 from lapsolver._system import System, entries_of
 from lapsolver._threads import Team
 from lapsolver.mpi._certificate import RankCertifier
@@ -113,7 +113,7 @@ class Solver:
         """As `solve`, but return the record and do not raise. Its `x` has this rank's rows; the rest is global."""
         ranks = self._ranks
         with ranks.together(), Team(self._threads, self._engine.graph.entries) as team:
-            goal = _goal(eps, rtol, maxiter, None if progress is True and ranks.rank else progress)
+            goal = checked_goal(eps, rtol, maxiter, None if progress is True and ranks.rank else progress)
             try:
                 return self._run(b_rows, x0, goal, team)
             finally:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from lapsolver._dominance import Rows, refuse_diagonal
 from lapsolver._errors import InputError
 from lapsolver._graph import INDEX, Graph
-from lapsolver._laplacian import MAX_INDEX, _checked_copy, entry, rounding_unit
+from lapsolver._laplacian import MAX_INDEX, checked_copy, entry, rounding_unit
 from lapsolver._system import Findings, System, classified, scanned
 from lapsolver._threads import Team
 from lapsolver.kernels import ranks_rows
@@ -75,7 +75,7 @@ def as_rows(L: Any, ranks: Ranks) -> tuple[sp.csr_array, Blocks]:
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {matrix.dtype}")
     if not _is_plain(matrix):
-        matrix = sp.csr_array(_checked_copy(matrix, name) if sp.issparse(matrix) else matrix.astype(np.float64))
+        matrix = sp.csr_array(checked_copy(matrix, name) if sp.issparse(matrix) else matrix.astype(np.float64))
     if 2 * matrix.shape[0] + np.size(matrix.data) > MAX_INDEX:
         raise InputError(f"{name} is past the limit of {MAX_INDEX:,} rows and entries on a rank; use more ranks")
     blocks = Blocks.of(ranks, matrix.shape[0])
@@ -120,7 +120,7 @@ def _scanned(csr: sp.csr_array, blocks: Blocks, team: Team) -> tuple[Share, Find
 
 
 def _cleaned(rows: sp.csr_array, blocks: Blocks) -> sp.csr_array:
-    csr = sp.csr_array(_checked_copy(rows, "L_rows"))
+    csr = sp.csr_array(checked_copy(rows, "L_rows"))
     csr.sum_duplicates()
     csr.eliminate_zeros()
     if not np.isfinite(csr.data).all():

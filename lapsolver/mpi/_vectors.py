@@ -14,7 +14,7 @@ from lapsolver._files import atomic
 from lapsolver._files._declared import BANNER, market_header
 from lapsolver._files._matrix import check_real
 from lapsolver._files._part import Part
-from lapsolver._files._vectors import _WITH_IDS, _WITHOUT_IDS, vector_columns, vector_table
+from lapsolver._files._vectors import WITH_IDS, WITHOUT_IDS, vector_columns, vector_table
 from lapsolver._files._write import delimited
 from lapsolver.mpi._halo import Blocks, Mail
 from lapsolver.mpi._ranks import Ranks
@@ -78,9 +78,9 @@ def _from_table(source: Part, graph: GraphShare, ids: bool | None) -> np.ndarray
     if not key:
         _check_row_order(source, graph, (parts.total, len(columns)))
         return Mail(ranks, blocks.owners(parts.ids())).send(cells.values)
-    advice = f"; if the file holds only values, pass {_WITHOUT_IDS}" if ids is None else ""
+    advice = f"; if the file holds only values, pass {WITHOUT_IDS}" if ids is None else ""
     if ids is None and parts.total == blocks.total:
-        source.note(f"the first column is read as node ids{advice}; to confirm, use {_WITH_IDS}", warning=True)
+        source.note(f"the first column is read as node ids{advice}; to confirm, use {WITH_IDS}", warning=True)
     try:
         listed = whole_ids(source, cells)[:, 0]
     except ValueError:
