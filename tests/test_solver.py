@@ -95,7 +95,7 @@ def test_an_updated_graph_is_matched_by_label():
 
 
 def test_the_table_lists_shrinking_levels():
-    title, _, *rows = str(Solver(gallery.grid(60, 60))).splitlines()
+    title, _, *rows = str(Solver(gallery.grid(150, 150))).splitlines()
     nodes = [int(row.split()[1].replace(",", "")) for row in rows]
-    assert "multigrid" in title and rows[0].split()[1:3] == ["3,600", "7,080"]
+    assert "multigrid" in title and rows[0].split()[1:3] == ["22,500", "44,700"]
     assert len(nodes) > 2 and nodes == sorted(nodes, reverse=True)
