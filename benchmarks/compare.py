@@ -29,7 +29,7 @@ import scipy.sparse as sp
 import lapsolver
 from benchmarks import graphs, measure
 from benchmarks.peers import PEERS, RTOL
-from lapsolver._threads import default_threads
+from lapsolver._cores import default_threads
 from lapsolver._workspace import Workspace
 from lapsolver.kernels import certificate, cycle, elimination
 

@@ -4,21 +4,16 @@ from __future__ import annotations
 
 import _thread
 import contextlib
-import ctypes
-import functools
-import math
-import os
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from lapsolver._cores import default_threads, keep_off_this_core, yield_address
 from lapsolver.kernels import team as native
 
 T = TypeVar("T")
@@ -26,34 +21,7 @@ T = TypeVar("T")
 _GRAIN = 3000  # matrix entries that are worth handing to another thread
 _SPLIT = 32  # grains for each thread, from which its share is cut into turns
 _WORTH_A_THREAD = 30_000  # entries that are worth starting one for
-_MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
 _TAPE_WORDS = 4096
-
-
-@functools.cache
-def cpu_quota() -> float:
-    """The cores that a container's CPU limit pays for."""
-    with contextlib.suppress(OSError, ValueError):
-        allowed, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(allowed) / int(period))
-    return math.inf
-
-
-def default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        if os.environ.get(name, "").isdecimal():
-            return max(1, min(int(os.environ[name]), cores))
-    return int(min(cores, cpu_quota(), _MOST_BY_DEFAULT))
-
-
-@functools.cache
-def _yield_address() -> int:
-    if sys.platform == "win32":
-        function = ctypes.windll.kernel32.SwitchToThread
-    else:
-        function = ctypes.CDLL(None).sched_yield
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 class Team:
@@ -68,7 +36,7 @@ class Team:
         skipped = -start % native.MAX_PARTS
         self._mailbox, self._address = memory[skipped // 8 :], start + skipped
         self._mailbox[native.DISPATCH] = native.dispatcher().address
-        self._mailbox[native.YIELD] = _yield_address()
+        self._mailbox[native.YIELD] = yield_address()
         self._mailbox[native.THREADS] = self.size
         self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._workers: list[threading.Lock] = []
@@ -77,14 +45,17 @@ class Team:
         """The handle for a kernel that runs as one part."""
 
     def __enter__(self) -> Team:
-        if self.size > 1:
-            native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
+        if self.size == 1:
+            return self
+        native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
+        started = []
         with contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
             for part in range(1, self.size):
                 running = threading.Lock()
                 running.acquire()
-                _thread.start_new_thread(self._work, (part, running))  # unlike Thread.start, it does not wait
+                started.append(_thread.start_new_thread(self._work, (part, running)))  # Thread.start would wait
                 self._workers.append(running)
+        keep_off_this_core(started)
         return self
 
     def __exit__(self, error: object, *details: object) -> None:

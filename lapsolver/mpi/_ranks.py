@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from lapsolver._cores import allowed_cores, cpu_quota, default_threads
 from lapsolver._errors import InputError
-from lapsolver._threads import cpu_quota, default_threads
 
 Messages = Sequence[tuple[int, np.ndarray]]
 """Pairs of a rank and a contiguous array."""
@@ -79,7 +79,7 @@ class Ranks:
 
     def _share_of_cores(self) -> int:
         """Each core is split among the ranks of this machine that may run on it."""
-        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        cores = allowed_cores()
         machine = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
         claims = Counter(core for others in machine.allgather(cores) for core in others)
         machine.Free()

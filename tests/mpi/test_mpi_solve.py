@@ -296,7 +296,7 @@ def own_communicator_and_cores(comm):
     half = comm.Split(comm.rank % 2)
     proves(half, gallery.grid(10 + comm.rank % 2, 9))
     half.Free()
-    assert comm.allreduce(Ranks.of(comm).threads) <= max(lapsolver._threads.default_threads(), comm.size)
+    assert comm.allreduce(Ranks.of(comm).threads) <= max(lapsolver._cores.default_threads(), comm.size)
 
 
 def repartition(comm):

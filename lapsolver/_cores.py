@@ -1,0 +1,67 @@
+"""What the operating system says of the cores, and what it can be asked to do with threads."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import math
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+_MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
+_WORD_BITS = 8 * ctypes.sizeof(ctypes.c_ulong)
+
+
+@functools.cache
+def cpu_quota() -> float:
+    """The cores that a container's CPU limit pays for."""
+    with contextlib.suppress(OSError, ValueError):
+        allowed, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(allowed) / int(period))
+    return math.inf
+
+
+def allowed_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def default_threads() -> int:
+    cores = len(allowed_cores())
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(name, "").isdecimal():
+            return max(1, min(int(os.environ[name]), cores))
+    return int(min(cores, cpu_quota(), _MOST_BY_DEFAULT))
+
+
+@functools.cache
+def _libc() -> Any:
+    return ctypes.CDLL(None)
+
+
+@functools.cache
+def yield_address() -> int:
+    """Of the C function by which a thread offers its core to others."""
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = _libc().sched_yield
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def keep_off_this_core(threads: Iterable[int]) -> None:
+    """Linux may start a thread on its parent's core, and leave it waiting there for as long as a solve takes.
+
+    The threads, given by their identifiers, must be alive.
+    """
+    if sys.platform != "linux" or not hasattr(_libc(), "pthread_setaffinity_np"):
+        return
+    if others := allowed_cores() - {_libc().sched_getcpu()}:
+        mask = (ctypes.c_ulong * (max(others) // _WORD_BITS + 1))()
+        for core in others:
+            mask[core // _WORD_BITS] |= 1 << core % _WORD_BITS
+        for thread in threads:
+            _libc().pthread_setaffinity_np(ctypes.c_ulong(thread), ctypes.c_size_t(ctypes.sizeof(mask)), mask)
