@@ -12,6 +12,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 _MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
 _WORD_BITS = 8 * ctypes.sizeof(ctypes.c_ulong)
 
@@ -60,8 +62,8 @@ def keep_off_this_core(threads: Iterable[int]) -> None:
     if sys.platform != "linux" or not hasattr(_libc(), "pthread_setaffinity_np"):
         return
     if others := allowed_cores() - {_libc().sched_getcpu()}:
-        mask = (ctypes.c_ulong * (max(others) // _WORD_BITS + 1))()
+        mask = np.zeros(max(others) // _WORD_BITS + 1, np.ulong)
         for core in others:
-            mask[core // _WORD_BITS] |= 1 << core % _WORD_BITS
+            mask[core // _WORD_BITS] |= np.ulong(1 << core % _WORD_BITS)
         for thread in threads:
-            _libc().pthread_setaffinity_np(ctypes.c_ulong(thread), ctypes.c_size_t(ctypes.sizeof(mask)), mask)
+            _libc().pthread_setaffinity_np(ctypes.c_ulong(thread), ctypes.c_size_t(mask.nbytes), mask.tobytes())

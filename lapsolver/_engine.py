@@ -34,6 +34,7 @@ class Engine:
 
     certifier = Certifier
     _parameters: Parameters | None
+    _growing: Callable[[], Forest] | None = None
 
     def __init__(
         self, system: System, method: str | Parameters, seed: int, team: Team, previous: Engine | None = None
@@ -49,13 +50,12 @@ class Engine:
             self.stages = [replace(stage, parameters=self._parameters) for stage in self.stages]
         self._built: dict[Stage, Attempt] = {}
         self._lock = threading.Lock()
-        self._forest: Callable[[], Forest] = self._grown
         if previous and link.silent and self._inherit(previous, team):
             return
         lightest = system.lightest if link.silent else 0.0  # a network is charged for the forest of heaviest edges
-        self._forest = team.aside(lambda: Forest.grow(system.graph, system.heaviest, lightest))
+        self._growing = team.aside(lambda: Forest.grow(system.graph, system.heaviest, lightest))
         self.first = self.attempt(self.stages[0], team)
-        self.forest, self._forest = self._forest(), self._grown
+        self.forest, self._growing = self._growing(), None
         with link.scope("setup"):
             link.span(self.forest)
         self._origin = system, self.forest
@@ -67,20 +67,20 @@ class Engine:
         if not 0 < greatest <= _MOST_DRIFT * least or stage != previous.stages[0] or stage.method == "minor":
             return False
         self._origin, self.forest = previous._origin, forest.scaled(least)
-        setup = Setup(stage, self.seed, team, self._forest)
+        setup = Setup(stage, self.seed, team, self._grown)
         chain = refresh_chain(previous.first.chain, self.system, setup)
         self.first = Attempt(previous.first.method, chain, min(stage.patience, _STALE_PATIENCE))
         self.stages = [stage, *self.stages]  # should the old clusters fail, start afresh
         return True
 
     def _grown(self) -> Forest:
-        return self.forest
+        return self._growing() if self._growing else self.forest
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_forest")}
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock(), _forest=self._grown)
+        vars(self).update(state, _lock=threading.Lock())
 
     def attempt(self, stage: Stage, team: Team) -> Attempt:
         with self._lock:
@@ -93,7 +93,7 @@ class Engine:
             return self._built[stage]
 
     def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
-        return build_chain(self.system, self._setup(stage, self.seed, team, self._forest))
+        return build_chain(self.system, self._setup(stage, self.seed, team, self._grown))
 
     def attempts(self, team: Team) -> Iterator[Attempt]:
         yield self.first

@@ -97,10 +97,8 @@ class Eliminator:
         edges = elimination.link_edges(graph.arrays, first, copies, (head, self.degree, cells, weights))
         self._lists = head, self.degree, cells[: 2 * edges], weights[:edges]
         self._leak = graph.leak[first:last].copy()
-        self._touched = np.zeros(n, INDEX)
-        self._scratch = np.zeros(n, INDEX), np.empty((n, 2 + copies), INDEX), np.empty(n, INDEX)
-        self._masses = np.empty(n), np.empty(n + 1)
-        self._rows, self._count = empty_rows(n, EXACT * n + edges), 0
+        self._touched, self._place = np.zeros(n, INDEX), np.zeros(n, INDEX)
+        self._rows, self._count = empty_rows(n, EXACT * n + (0 if nodes else edges)), 0  # a range is only peeled
 
     def sweep(self, waiting: np.ndarray, limit: int) -> np.ndarray:
         """Eliminate those of `waiting` with at most `limit` edges, in order, and return the rest in its memory."""
@@ -110,7 +108,9 @@ class Eliminator:
             _, _, more_neighbours, more_multipliers, _ = empty_rows(0, 2 * neighbours.size + limit)
             more_neighbours[:end], more_multipliers[:end] = neighbours[:end], multipliers[:end]
             self._rows = nodes, starts, more_neighbours, more_multipliers, inverses
-        state = self._touched, self._scratch, self._masses, self._rows, self._count
+        most = min(limit, self.degree.size)  # neighbours
+        scratch = self._place, np.empty((most, 2 + self._copies), INDEX), np.empty(most, INDEX)
+        state = self._touched, scratch, (np.empty(most), np.empty(most + 1)), self._rows, self._count
         left, self._count = elimination.sweep(self._lists, self._leak, waiting, limit, self._copies, self._seed, *state)
         return waiting[:left]
 
@@ -130,8 +130,8 @@ class Eliminator:
         """The rows that are left, with parallel edges and the graph's own columns. This frees the lists."""
         entries = int((self.degree[kept] % INDEX(PINNED)).sum())
         rows = np.empty(kept.size + 1, INDEX), np.empty(entries, INDEX), np.empty(entries)
-        elimination.list_remaining(self._graph.arrays, self._first, self._lists, kept, self._scratch[0], rows)
-        del self._lists, self._scratch, self._touched, self.degree
+        elimination.list_remaining(self._graph.arrays, self._first, self._lists, kept, self._place, rows)
+        del self._lists, self._place, self._touched, self.degree
         return Graph(*rows, self._leak[kept] if self._leak.size else NO_LEAK)
 
     def remainder(self, kept: np.ndarray, team: Team) -> Graph:

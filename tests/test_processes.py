@@ -1,6 +1,7 @@
 """Threads, forks, pickles, signals and the compilation cache."""
 
 import _thread
+import gc
 import os
 import pickle
 import random
@@ -8,6 +9,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,6 +17,7 @@ import pytest
 from oracle import balanced_rhs
 
 from lapsolver import ConvergenceError, Solver, gallery, solve
+from lapsolver._threads import Team
 
 L = gallery.reweighted(gallery.grid(130, 130), 2)
 B = balanced_rhs(L)
@@ -68,6 +71,26 @@ def test_a_forked_child_solves():
         print(os.waitstatus_to_exitcode(os.wait()[1]))
     """
     assert output(start(code)) == "7"
+
+
+def test_a_dropped_solver_is_freed_without_the_garbage_collector():
+    solver = Solver(L, threads=2)
+    solver.solve(B)
+    chain = weakref.ref(solver._engine.first.chain)
+    gc.disable()
+    try:
+        del solver
+        assert chain() is None
+    finally:
+        gc.enable()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="affinity is only set on Linux")
+def test_workers_keep_to_the_allowed_cores_and_the_caller_keeps_its_own():
+    allowed = os.sched_getaffinity(0)
+    with Team(2, 10**6) as team:
+        seen = team.aside(lambda: os.sched_getaffinity(0))()
+    assert seen <= allowed == os.sched_getaffinity(0) and len(seen) == max(len(allowed) - 1, 1)
 
 
 def test_a_pickled_solver_works_in_another_process(tmp_path):
