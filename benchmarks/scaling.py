@@ -11,7 +11,9 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from statistics import geometric_mean
 
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
@@ -32,26 +34,32 @@ def _system(kind: str, edges: int = MILLION) -> tuple:
 def _at_size(kind: str, edges: int) -> tuple[float, float, float]:
     L, b = _system(kind, edges)
     edges = (L.nnz - L.shape[0]) // 2
-    (ours,), (product,) = medians(partial(solve, L, b), repeats=3), medians(lambda: L @ b)
-    return ours / edges, product / edges, peak_bytes(partial(solve, L, b)) / edges
+    ours, products = medians(partial(solve, L, b), lambda: all((L @ b).size for _ in range(10)))
+    return ours / edges, products / 10 / edges, peak_bytes(partial(solve, L, b)) / edges
 
 
 def size() -> str:
     rows = []
-    for kind in SOME:
+    for kind in (*SOME, "heavy tails", "near tree", "interior point"):
         small, large = (in_new_process(_at_size, kind, edges) for edges in (MILLION, 10 * MILLION))
         ours, product = large[0] / small[0], large[1] / small[1]
-        rows.append(
-            [kind, f"{1e7 * large[0]:.2f}", f"{ours:.2f}", f"{product:.2f}", f"{ours / product:.2f}", round(large[2])]
-        )
+        rows.append([kind, *(f"{x:.2f}" for x in (1e7 * large[0], ours, product, ours / product)), round(large[2])])
     return table(["Graph", "Seconds at 10⁷", "Growth an edge", "Of a CSR product", "Ratio", "B/edge"], rows)
 
 
+def _side_by_side(run: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        for future in [pool.submit(run) for _ in range(2)]:
+            future.result()
+
+
 def threads() -> str:
-    rows = []
+    rows, gains = [], []
     for kind in graphs.KINDS:
         L, b = _system(kind)
-        one, two = medians(*(partial(solve, L, b, threads=count) for count in (1, 2)))
+        alone = partial(solve, L, b, threads=1)
+        one, two, both = medians(alone, partial(solve, L, b, threads=2), partial(_side_by_side, alone), repeats=9)
+        gains.append((one / two, 2 * one / both))
         times = {}
         for method in ("multigrid", "cholesky", "jacobi"):
             try:  # a Jacobi solve that needs more steps than this has lost already
@@ -60,8 +68,9 @@ def threads() -> str:
                 continue
         best = min(times, key=times.get)
         auto, fixed = medians(partial(solve, L, b), partial(solve, L, b, method=best), repeats=7)
-        rows.append([kind, f"{one / two:.2f}", best, f"{auto / fixed:.2f}"])
-    return table(["Graph", "One thread / two", "Best fixed method", "auto / that"], rows)
+        rows.append([kind, *(f"{gain:.2f}" for gain in gains[-1]), best, f"{auto / fixed:.2f}"])
+    rows.append(["Geometric mean", *(f"{geometric_mean(column):.2f}" for column in zip(*gains, strict=True)), "", ""])
+    return table(["Graph", "One thread / two", "Two solves at once", "Best fixed method", "auto / that"], rows)
 
 
 def blocks() -> str:
@@ -69,8 +78,8 @@ def blocks() -> str:
     for kind in SOME:
         L, b = _system(kind)
         block, solver = graphs.demand(L, 32), Solver(L)
-        whole, again = medians(partial(solve, L, b), partial(solver.solve, b))
-        together, setup = medians(partial(solver.solve, block), partial(Solver, L), repeats=2)
+        singles = partial(solve, L, b), partial(solver.solve, b)
+        whole, again, together, setup = medians(*singles, partial(solver.solve, block), partial(Solver, L))
         direct = ["", ""]
         if peers.HAS_CHOLMOD and kind in ("grid2d", "contrast", "mesh", "road"):
             factors: list[Callable] = []
@@ -102,7 +111,7 @@ def update() -> str:
 
 def small() -> str:
     rows = []
-    for kind in SOME:
+    for kind in (*SOME, "knn", "cliques"):
         cells = []
         for edges in (1000, 3000, 10_000, 100_000):
             if edges > 10_000 and kind in ("expander", "social"):  # spsolve fills in for minutes

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import mmap
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,19 +13,8 @@ from lapsolver._threads import Team
 
 Action = Callable[[], None]
 
-_LINE, _HUGE_PAGE = 64, 2**21
+_LINE = 64
 _ARENA_FROM = 2**14  # bytes
-
-
-def _zeroed(size: int) -> np.ndarray:
-    """Huge pages are some ten times cheaper to touch first, but only whole ones can be had."""
-    if size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
-        return np.zeros(size, np.uint8)
-    memory = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
-    with contextlib.suppress(OSError):
-        memory.madvise(mmap.MADV_HUGEPAGE)
-    array = np.frombuffer(memory, np.uint8)
-    return array[-array.ctypes.data % _HUGE_PAGE :]
 
 
 class Workspace:
@@ -53,7 +40,7 @@ class Workspace:
         if size < _ARENA_FROM:
             return np.zeros((rows, *self.tail), dtype)
         if size + _LINE > self._arena.size:
-            self._arena = _zeroed(max(self._chunk, size + _LINE))
+            self._arena = np.zeros(max(self._chunk, size + _LINE), np.uint8)
         start = -self._arena.ctypes.data % _LINE
         piece, self._arena = self._arena[start : start + size], self._arena[start + size + 5 * _LINE :]
         return piece.view(dtype).reshape(rows, *self.tail)
