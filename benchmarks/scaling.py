@@ -34,7 +34,7 @@ def _system(kind: str, edges: int = MILLION) -> tuple:
 def _at_size(kind: str, edges: int) -> tuple[float, float, float]:
     L, b = _system(kind, edges)
     edges = (L.nnz - L.shape[0]) // 2
-    ours, products = medians(partial(solve, L, b), lambda: all((L @ b).size for _ in range(10)))
+    ours, products = medians(partial(solve, L, b), lambda: all((L @ b).size for _ in range(10)), repeats=3)
     return ours / edges, products / 10 / edges, peak_bytes(partial(solve, L, b)) / edges
 
 

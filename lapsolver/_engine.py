@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 _MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
 _STALE_PATIENCE = 15
-_SMALL = 40_000  # entries, under which most of a setup's time is Python's
 
 
 class Engine:
@@ -89,10 +88,8 @@ class Engine:
                 link = self.system.graph.link
                 with link.scope("setup"), link.scope(stage.method):
                     method, chain = self._build(stage, team)
-                patience = stage.patience
-                if (stage.method, method) == ("auto", "jacobi"):  # its steps are cheap beside another setup
-                    patience *= 4 if link.silent and self.system.graph.entries < _SMALL else 2
-                self._built[stage] = Attempt(method, chain, patience)
+                cheap = (stage.method, method) == ("auto", "jacobi")  # its steps are, so wait for more of them
+                self._built[stage] = Attempt(method, chain, stage.patience * (2 if cheap else 1))
             return self._built[stage]
 
     def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
