@@ -4,20 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from lapsolver.kernels.hints import prefetch
 from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint64
-from lapsolver.kernels.lanes import (
-    ROWS,
-    fold,
-    gather_run,
-    load,
-    magnitude,
-    prefetch,
-    root,
-    row,
-    row_of,
-    store,
-    zeros,
-)
+from lapsolver.kernels.lanes import ROWS, fold, gather_run, load, magnitude, root, row, row_of, store, zeros
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 UNIT = 2.0**-53

@@ -9,16 +9,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from lapsolver.kernels.hints import expect, expect_gather, prefetch
 from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint64
 from lapsolver.kernels.lanes import (
     ROWS,
-    expect,
-    expect_gather,
     fold,
     gather,
     gather_run,
     load,
-    prefetch,
     rounded,
     row,
     store,

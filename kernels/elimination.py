@@ -11,8 +11,9 @@ A factor is (nodes, starts, neighbours, multipliers, inverses): row k eliminated
 from __future__ import annotations
 
 from lapsolver.kernels.hashing import uniform
+from lapsolver.kernels.hints import prefetch
 from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint32, uint64
-from lapsolver.kernels.lanes import prefetch, row, store
+from lapsolver.kernels.lanes import row, store
 from lapsolver.kernels.team import spread
 
 NONE = 2**32 - 1

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from lapsolver.kernels.hints import prefetch
 from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint32, uint64
-from lapsolver.kernels.lanes import prefetch
 
 NONE = 2**32 - 1
 CLASSES = 250

@@ -30,7 +30,7 @@ float64: Any = np.float64
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SHARED_SOURCES = ("jit.py", "team.py", "lanes.py", "hashing.py")
+_SHARED_SOURCES = ("jit.py", "team.py", "lanes.py", "hints.py", "hashing.py")
 """A kernel may call into these files and its own. An edit to any other file would leave its cached code stale."""
 
 

@@ -21,9 +21,8 @@ from lapsolver.kernels.jit import helper, uint64
 ROWS = 8
 COLUMNS = 8
 
-_LINE, _AHEAD = 64, 2048  # bytes
-_LANE = ir.IntType(32)
-_INDEX = ir.IntType(64)
+LANE = ir.IntType(32)
+WORD = ir.IntType(64)
 
 
 class Tile(types.Type):
@@ -42,12 +41,12 @@ class _TileModel(models.PrimitiveModel):
         super().__init__(manager, tile, _llvm(tile))
 
 
-def _tile_of(array: Any, rows: int) -> Tile:
+def tile_of(array: Any, rows: int) -> Tile:
     return Tile(array.dtype, rows, 1 if array.ndim == 1 else COLUMNS)
 
 
 def _pick(builder: Any, lanes: Any, first: Any, second: Any = None) -> Any:
-    mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes))
+    mask = ir.Constant(ir.VectorType(LANE, len(lanes)), list(lanes))
     return builder.shuffle_vector(first, first if second is None else second, mask)
 
 
@@ -55,7 +54,7 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Tile) 
     if not isinstance(source, Tile):
         number = context.cast(builder, value, source, target.dtype)
         source = Tile(target.dtype, 1, 1)
-        value = builder.insert_element(_llvm(source)(None), number, _LANE(0))
+        value = builder.insert_element(_llvm(source)(None), number, LANE(0))
     if source.dtype != target.dtype:
         resize = builder.fpext if target.dtype == types.float64 else builder.fptrunc
         value = resize(value, _llvm(Tile(target.dtype, source.rows, source.columns)))
@@ -93,18 +92,18 @@ for _functions, _operation in (
         _define(_function, _operation)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, tile: Tile) -> Any:
+def address_of(context: Any, builder: Any, array_type: Any, array: Any, index: Any, tile: Tile) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    start = builder.gep(data, [builder.mul(index, _INDEX(tile.columns))])
+    start = builder.gep(data, [builder.mul(index, WORD(tile.columns))])
     return builder.bitcast(start, _llvm(tile).as_pointer())
 
 
 def _loader(rows: int) -> Any:
     def load(typing: Any, array: Any, index: Any) -> Any:
-        tile = _tile_of(array, rows)
+        tile = tile_of(array, rows)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, array, args[0], args[1], tile), align=4)
+            return builder.load(address_of(context, builder, array, args[0], args[1], tile), align=4)
 
         return tile(array, types.int64), emit
 
@@ -118,11 +117,11 @@ row = _loader(1)
 @intrinsic
 def store(typing: Any, array: Any, index: Any, tile: Any) -> Any:
     """Write the tile's rows from row `index` on, in the array's type."""
-    target = _tile_of(array, tile.rows)
+    target = tile_of(array, tile.rows)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = _convert(context, builder, args[2], tile, target)
-        builder.store(value, _address(context, builder, array, args[0], args[1], target), align=4)
+        builder.store(value, address_of(context, builder, array, args[0], args[1], target), align=4)
 
     return types.none(array, types.int64, tile), emit
 
@@ -130,30 +129,30 @@ def store(typing: Any, array: Any, index: Any, tile: Any) -> Any:
 @intrinsic
 def gather(typing: Any, array: Any, indices: Any, start: Any) -> Any:
     """The rows ``array[indices[start : start + ROWS]]``, for 32-bit indices."""
-    one = _tile_of(array, 1)
+    one = tile_of(array, 1)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.gep(context.make_array(indices)(context, builder, args[1]).data, [args[2]])
-        wanted = [builder.zext(builder.load(builder.gep(first, [_LANE(k)])), _INDEX) for k in range(ROWS)]
-        pieces = [builder.load(_address(context, builder, array, args[0], i, one), align=4) for i in wanted]
+        wanted = [builder.zext(builder.load(builder.gep(first, [LANE(k)])), WORD) for k in range(ROWS)]
+        pieces = [builder.load(address_of(context, builder, array, args[0], i, one), align=4) for i in wanted]
         if one.columns == 1:
             tile = _llvm(signature.return_type)(None)
             for k, piece in enumerate(pieces):
-                tile = builder.insert_element(tile, builder.extract_element(piece, _LANE(0)), _LANE(k))
+                tile = builder.insert_element(tile, builder.extract_element(piece, LANE(0)), LANE(k))
             return tile
         while len(pieces) > 1:
             lanes = range(2 * pieces[0].type.count)
             pieces = [_pick(builder, lanes, *pieces[k : k + 2]) for k in range(0, len(pieces), 2)]
         return pieces[0]
 
-    return _tile_of(array, ROWS)(array, indices, types.int64), emit
+    return tile_of(array, ROWS)(array, indices, types.int64), emit
 
 
 @intrinsic
 def _consecutive(typing: Any, indices: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.gep(context.make_array(indices)(context, builder, args[0]).data, [args[1]])
-        found = builder.load(builder.bitcast(first, ir.VectorType(_LANE, ROWS).as_pointer()), align=4)
+        found = builder.load(builder.bitcast(first, ir.VectorType(LANE, ROWS).as_pointer()), align=4)
         run = builder.add(_pick(builder, [0] * ROWS, found), ir.Constant(found.type, list(range(ROWS))))
         misses = builder.bitcast(builder.icmp_unsigned("!=", found, run), ir.IntType(ROWS))
         return builder.icmp_unsigned("==", misses, misses.type(0))
@@ -200,7 +199,7 @@ def row_of(typing: Any, tile: Any, index: Any) -> Any:
 @intrinsic
 def number(typing: Any, tile: Any) -> Any:
     """The first entry."""
-    return tile.dtype(tile), lambda context, builder, signature, args: builder.extract_element(args[0], _LANE(0))
+    return tile.dtype(tile), lambda context, builder, signature, args: builder.extract_element(args[0], LANE(0))
 
 
 @intrinsic
@@ -256,54 +255,8 @@ def leading(typing: Any, tile: Any, count: Any) -> Any:
     """A vector's tile with zero in place of all but its first `count` rows."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places = ir.Constant(ir.VectorType(_INDEX, ROWS), list(range(ROWS)))
-        counts = _pick(builder, [0] * ROWS, builder.insert_element(places, args[1], _LANE(0)))
+        places = ir.Constant(ir.VectorType(WORD, ROWS), list(range(ROWS)))
+        counts = _pick(builder, [0] * ROWS, builder.insert_element(places, args[1], LANE(0)))
         return builder.select(builder.icmp_signed("<", places, counts), args[0], _llvm(tile)(None))
 
     return tile(tile, types.int64), emit
-
-
-def _emit_prefetch(context: Any, builder: Any, array_type: Any, array: Any, index: Any, offset: int = 0) -> None:
-    start = _address(context, builder, array_type, array, index, _tile_of(array_type, 1))
-    byte = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [_INDEX(offset)])
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
-    declared = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(declared, [byte, _LANE(0), _LANE(3), _LANE(1)])
-
-
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for a row of a vector or block to be brought into cache. Any index is harmless."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        _emit_prefetch(context, builder, array, *args)
-
-    return types.none(array, types.int64), emit
-
-
-@intrinsic
-def expect(typing: Any, array: Any, index: Any) -> Any:
-    """In a pass through a block, ask for the tile that comes some way after row `index`. A vector needs no help."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for offset in range(0, ROWS * COLUMNS * array.dtype.bitwidth // 8 * (array.ndim - 1), _LINE):
-            _emit_prefetch(context, builder, array, args[0], args[1], _AHEAD + offset)
-
-    return types.none(array, types.int64), emit
-
-
-@intrinsic
-def expect_gather(typing: Any, array: Any, indices: Any, start: Any) -> Any:
-    """As `expect`, for a `gather` that comes some way after `start`. It asks for every other row."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if array.ndim == 1:
-            return
-        view = context.make_array(indices)(context, builder, args[1])
-        later = builder.add(args[2], _INDEX(32 * ROWS))
-        later = builder.select(builder.icmp_signed("<", later, view.nitems), later, args[2])
-        for k in range(0, ROWS, 2):
-            index = builder.load(builder.gep(view.data, [builder.add(later, _INDEX(k))]))
-            _emit_prefetch(context, builder, array, args[0], builder.zext(index, _INDEX))
-
-    return types.none(array, indices, types.int64), emit

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from lapsolver.kernels.hints import prefetch
 from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint32, uint64
-from lapsolver.kernels.lanes import ROWS, prefetch
+from lapsolver.kernels.lanes import ROWS
 from lapsolver.kernels.team import part_of, share, share_rows, spread
 
 DAMPING = 0.8

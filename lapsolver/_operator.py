@@ -31,13 +31,11 @@ class Layout:
     @classmethod
     def by_degree(cls, graph: Graph, team: Team) -> Layout:
         """Rows of like length share a slice. Windows keep neighbours near, and widen where hubs would cause padding."""
-        parts = team.parts(graph.entries, few=True)
+        parts, handle = team.parts(graph.entries, few=True), team.handle(graph.entries, few=True)
         window = max(256, min(graph.sample.longest**2 * 4, graph.n // parts + 1))
         order, slot = np.empty(graph.n, INDEX), np.empty(graph.n, INDEX)
         counts = np.empty((parts, sliced.KEYS), INDEX)
-        sliced.sort_rows(
-            team.handle(graph.entries, few=True), graph.indptr, window + -window % ROWS, counts, order, slot
-        )
+        sliced.sort_rows(handle, graph.indptr, window + -window % ROWS, counts, order, slot)
         return cls(order, slot)
 
     @property
@@ -56,7 +54,7 @@ class Layout:
     ) -> tuple[np.ndarray, np.ndarray]:
         """A CSR pattern with these rows: where each slice starts, in columns of ROWS entries, and those columns.
 
-        Slices get no room in so far as they are `banded`.
+        `banded` has the widths of the slices that are stored as bands, and so get no room here.
         """
         starts = np.zeros(self.size // ROWS + 1, INDEX)
         sliced.slice_widths(team.handle(self.order.size), rows[0], int(diagonal), self.order, starts)
@@ -72,7 +70,7 @@ class Layout:
 class Operator:
     layout: Layout
     matrix: Any
-    """A `cycle.Matrix`."""
+    """What `multiply` takes: here a `cycle.Matrix`."""
     step: np.ndarray
     """A Jacobi sweep's damping over each node's degree."""
     link: Link

@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 _SINGLE_RANGE = 1e7
 _OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
+_ENDING, _ENDING_UPDATES = 700, 200_000
 _LONG_ROW = 32  # entries
 _MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
-_ENDING, _ENDING_UPDATES = 700, 200_000
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
@@ -62,7 +62,7 @@ class Setup:
     """The building of one stage's chain. A subclass gives the steps the form that another kind of machine needs."""
 
     direct = 150
-    """Nodes of a graph that is factored densely and needs no loop."""
+    """Nodes of a graph that is factored whatever its fill, and needs no loop."""
     coarsest = 60
     """Nodes of a chain's last graph, which every cycle solves many times."""
 

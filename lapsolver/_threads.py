@@ -50,10 +50,10 @@ class Team:
         native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
         started = []
         with contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
-            for part in range(1, self.size):
+            for thread in range(1, self.size):
                 running = threading.Lock()
                 running.acquire()
-                started.append(_thread.start_new_thread(self._work, (part, running)))  # Thread.start would wait
+                started.append(_thread.start_new_thread(self._work, (thread, running)))  # Thread.start would wait
                 self._workers.append(running)
         keep_off_this_core(started)
         return self
@@ -65,19 +65,19 @@ class Team:
             for running in self._workers:
                 running.acquire()
 
-    def _work(self, part: int, running: threading.Lock) -> None:
+    def _work(self, thread: int, running: threading.Lock) -> None:
         try:
-            self._serve(part)
+            self._serve(thread)
         finally:
             running.release()
 
-    def _serve(self, part: int) -> None:
+    def _serve(self, thread: int) -> None:
         while True:
             recall = int(self._mailbox[native.RECALL])
             self._drain()
             if not self._open:
                 return
-            native.serve(self._address, part, recall)
+            native.serve(self._address, thread, recall)
             if self._mailbox[native.RECALL] == recall:
                 time.sleep(1e-4)
 

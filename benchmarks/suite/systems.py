@@ -11,6 +11,7 @@ GRAPHS = {
     "mesh": lambda: gallery.mesh(100_000),
     "near_tree": lambda: gallery.tree(300_000, 15_000),
     "expander": lambda: gallery.expander(80_000),
+    "cliques": lambda: gallery.cliques(40, 120),
 }
 
 

@@ -164,7 +164,10 @@ def warmup(options: Namespace, console: Console) -> None:
                 solver = run(L, 9, method=method, threads=2)
                 solver.update(L)
                 solver.aspreconditioner().matvec(np.ones(L.shape[0]))
-        run(gallery.mesh(25_000), 9)
+        faint = gallery.reweighted(gallery.expander(4000), 14)
+        for L in (gallery.mesh(25_000), gallery.grid(50, 100), gallery.path(40_000), gallery.tree(25_000, 500), faint):
+            run(L, 9)
+        run(gallery.cliques(4, 50), 9, method="jacobi")
         for model in ("congest", "supported", "hybrid") if options.all else ():
             for method in ("multigrid", "minor"):
                 run(grid, 1, method=method, accountant=Accountant(model))
