@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lapsolver.kernels.hashing import mix
+from lapsolver.kernels.hints import prefetch
 from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint64
 from lapsolver.kernels.lanes import ROWS, fold, leading, load, magnitude, number, zeros
 from lapsolver.kernels.team import part_of, share, spread
@@ -59,6 +60,8 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
             break
         p, totals, sizes = start, zeros(load(values, 0)), zeros(load(values, 0))
         while p < stop and p + ROWS <= values.size:  # most rows take one turn, so no branch is missed
+            prefetch(values, p + 32 * ROWS)
+            prefetch(indices, p)
             entries = leading(load(values, p), stop - p)
             totals, sizes, p = totals + entries, sizes + magnitude(entries), p + ROWS
         total, size = number(fold(totals)), number(fold(sizes))

@@ -119,8 +119,12 @@ class RowOperator(Operator):
     def of(cls, graph: Graph, team: Team) -> RowOperator:
         layout = Layout.natural(graph.n)
         step = np.zeros(layout.size)
-        sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, step)
         common = float(graph.values[:2].min()) if graph.alike and graph.indptr[1] > 1 else 0.0
+        if common and not graph.leak.size:
+            degrees = -common * graph.degrees()
+            np.divide(sliced.DAMPING, degrees, out=step[: graph.n], where=degrees > 0)
+        else:
+            sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, step)
         return cls(layout, (*graph.arrays, graph.leak, common), step, graph.link)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:

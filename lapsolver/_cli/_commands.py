@@ -167,7 +167,7 @@ def warmup(options: Namespace, console: Console) -> None:
         faint = gallery.reweighted(gallery.expander(4000), 14)
         for L in (gallery.mesh(25_000), gallery.grid(50, 100), gallery.path(40_000), gallery.tree(25_000, 500), faint):
             run(L, 9)
-        run(gallery.cliques(4, 50), 9, method="jacobi")
+        run(gallery.reweighted(gallery.cliques(4, 50), 1), 9, method="jacobi")
         for model in ("congest", "supported", "hybrid") if options.all else ():
             for method in ("multigrid", "minor"):
                 run(grid, 1, method=method, accountant=Accountant(model))
