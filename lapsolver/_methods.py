@@ -50,7 +50,7 @@ def multigrid(graph: Graph, setup: Setup, budget: float = 0) -> Level:
     del graph
     below = multigrid(coarse.pop(), setup, passed_down(budget, operator.cost, twice))
     level = Contraction(operator, edges, clusters, link, below, stretch, setup.team)
-    return setup.revisit(level, clusters.label.size / clusters.count) if twice else level
+    return setup.revisit(level, int(clusters.starts[-1]) / clusters.count) if twice else level
 
 
 def cholesky(graph: Graph, setup: Setup) -> Level:

@@ -113,7 +113,9 @@ def _multigrid(graph: Share, setup: Setup, limit: int, budget: float = 0) -> Lev
         below = _multigrid(step.coarse, setup, limit, budget)
     transfer = Transfer(step.halo, below, step.gathered)
     level = Contraction(_operator(graph, setup), edges, step.clusters, SHARED_MEMORY, transfer, 1.0, setup.team)
-    return setup.revisit(level, graph.blocks.total / step.coarse.blocks.total) if twice else level
+    if not twice:
+        return level
+    return setup.revisit(level, graph.blocks.ranks.count(step.clusters.starts[-1]) / step.coarse.blocks.total)
 
 
 def _expands(graph: Share) -> bool:

@@ -140,6 +140,7 @@ def _symmetrised(csr: sp.csr_array, graph: Share, unit: float) -> sp.csr_array:
     given = sp.csr_array((entries.data, (entries.row, local[: entries.nnz])), (graph.n, ids.size))
     mirror = sp.csr_array((mail.send(entries.data), (rows, local[entries.nnz :])), given.shape)
     diagonal = Share.of(blocks, ghosts, graph).halo.extended(abs(csr.diagonal(blocks.first)))
+    blocks.ranks.sum()  # both ends of a pair will raise; neither may cut the other's messages short
     gap = (given - mirror).tocoo()
     if gap.nnz:
         size = np.maximum(abs(given[gap.row, gap.col]), abs(mirror[gap.row, gap.col]))
