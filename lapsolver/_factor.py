@@ -73,7 +73,7 @@ def factor_within(graph: Graph, budget: float) -> Factor | None:
         return None
     scratch = np.zeros(n, INDEX), np.empty(rows[1][n], INDEX), np.empty(n, INDEX), np.zeros(n)
     dense.eliminate((*graph.arrays, graph.leak.copy() if graph.leak.size else np.zeros(n)), scratch, rows)
-    return Factor((Block(first_rows(rows, n), ("exact factor", n, graph.edges)),), NO_INDICES)
+    return Factor((Block(first_rows(rows, n), ("dense factor", n, graph.edges)),), NO_INDICES)
 
 
 def factor_dense(graph: Graph) -> Factor:
