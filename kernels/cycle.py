@@ -157,7 +157,7 @@ def multiply(team: int, matrix: Matrix, z: Array, r: Array, q: Array, w: Array, 
 
 @flat_kernel
 def multiply_rows(team: int, matrix: Rows, z: Array, r: Array, q: Array, w: Array, sums: Array, state: Array) -> None:
-    """As `multiply`, along the rows of a CSR matrix. `common` is the value of every edge, or zero if they differ."""
+    """As `multiply`, along sorted CSR rows. `common` is the value of every edge, or zero if they differ."""
     if spread(team):
         return
     indptr, indices, values, leak, common = matrix
@@ -166,8 +166,10 @@ def multiply_rows(team: int, matrix: Rows, z: Array, r: Array, q: Array, w: Arra
     for i in range(first, last):
         own, p, stop = row(z, i), int64(indptr[i]), int64(indptr[i + 1])
         totals = zeros(load(z, 0))
+        shift = int64(indices[p]) - p if stop > p else 0
+        unbroken = stop > p and indices[stop - 1] == stop - 1 + shift  # as in a dense block: no index need be read
         while p + ROWS <= stop:
-            rises = gather_run(z, indices, p) - own
+            rises = (load(z, p + shift) if unbroken else gather_run(z, indices, p)) - own
             totals, p = totals + (rises * common if common else rises * load(values, p)), p + ROWS
         product = fold(totals) + own * (leak[i] if leak.size else 0.0)
         for entry in range(uint64(p), uint64(stop)):

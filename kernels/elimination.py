@@ -12,11 +12,10 @@ from __future__ import annotations
 
 from lapsolver.kernels.hashing import uniform
 from lapsolver.kernels.hints import prefetch
-from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, uint32, uint64
+from lapsolver.kernels.jit import NONE, Array, flat_kernel, helper, int64, uint32, uint64
 from lapsolver.kernels.lanes import row, store
 from lapsolver.kernels.team import spread
 
-NONE = 2**32 - 1
 EXACT = 3
 """Up to this degree the clique that replaces a node has no more edges than it had, and is kept whole."""
 PINNED = 2**31

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from lapsolver.kernels.hints import prefetch
-from lapsolver.kernels.jit import Array, flat_kernel, float64, helper, int64, uint32, uint64
+from lapsolver.kernels.jit import NONE, Array, flat_kernel, float64, helper, int64, uint32, uint64
 
-NONE = 2**32 - 1
 CLASSES = 250
 """Weights are compared by class, each a factor of 4 wide, counted down from the heaviest weight."""
 _UNSEEN, _IN_TREE = 255, 0

@@ -28,6 +28,9 @@ uint32: Any = np.uint32
 uint64: Any = np.uint64
 float64: Any = np.float64
 
+NONE = 2**32 - 1
+"""In a 32-bit array, in place of an index or a count."""
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _SHARED_SOURCES = ("jit.py", "team.py", "lanes.py", "hints.py", "hashing.py")

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from lapsolver.kernels.hashing import mix
-from lapsolver.kernels.jit import Array, flat_kernel, helper
+from lapsolver.kernels.jit import NONE, Array, flat_kernel, helper
 
-NONE = 2**32 - 1
 _PROBES = 8
 
 

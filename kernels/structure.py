@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from lapsolver.kernels.hashing import mix
 from lapsolver.kernels.hints import prefetch
-from lapsolver.kernels.jit import Array, flat_kernel, int64, uint64
+from lapsolver.kernels.jit import NONE, Array, flat_kernel, int64, uint64
 from lapsolver.kernels.team import share_rows, spread
 
-NONE = 2**32 - 1
 _SAMPLES = 512
 
 

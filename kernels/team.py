@@ -16,6 +16,7 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -32,11 +33,13 @@ TURNS = 4
 
 # The mailbox is 64-bit words: TURNS slots for each thread, each on cache lines of its own. The first is a header.
 SLOT = 16
-DISPATCH, YIELD, RECALL, TAPE, TAPE_END, THREADS = range(6)
+DISPATCH, YIELD, SLEEP, NAP, RECALL, TAPE, TAPE_END, THREADS = range(8)
 _STATE, _FUNCTION, _ARGUMENTS, _PART = range(4)
 _IDLE, _POSTED, _CLAIMED = range(3)
-_SPINS = 4000  # a few microseconds, after which a waiting thread offers its core to others
-_YIELDS = 2000  # about a millisecond, after which an idle worker goes back to sleep
+# Counts of pauses, each some tens of nanoseconds. A thread that offers its core to a busy process loses it for
+# milliseconds: that harms nobody if it is an idle worker, so the caller is far more patient.
+_CALLER_SPINS, _WORKER_SPINS = 20_000, 200
+_YIELDS = 2000  # about a millisecond, after which an idle worker naps between looks
 
 _WORD = ir.IntType(64)
 _CALL = ir.FunctionType(ir.VoidType(), [_WORD, _WORD])
@@ -70,6 +73,18 @@ def _claim(typing: Any, address: Any, index: Any) -> Any:
         return builder.extract_value(outcome, 1)
 
     return types.boolean(types.int64, types.int64), emit
+
+
+@intrinsic
+def _pause(typing: Any) -> Any:
+    """Tell an x86 processor that this is a wait, so that a thread on the same core gets its share."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if llvm.get_process_triple().startswith("x86_64"):
+            kind = ir.FunctionType(ir.VoidType(), [])
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), [])
+
+    return types.none(), emit
 
 
 @intrinsic
@@ -125,9 +140,14 @@ def spread(typing: Any, team: Any) -> Any:
 
 
 @helper
+def _slot(thread: int, turn: int) -> int:
+    return (thread * TURNS + turn) * SLOT
+
+
+@helper
 def _take(mailbox: int, thread: int, turn: int) -> bool:
     """Run the part in this slot, if it waits for someone to."""
-    slot = (thread * TURNS + turn) * SLOT
+    slot = _slot(thread, turn)
     if not slot or _read(mailbox, slot + _STATE) != _POSTED or not _claim(mailbox, slot + _STATE):
         return False
     _call(_read(mailbox, slot + _FUNCTION), _read(mailbox, slot + _PART), _read(mailbox, slot + _ARGUMENTS))
@@ -159,7 +179,7 @@ def _dispatch(team: int, function: int, arguments: int, words: int) -> None:
     threads = min(parts, _read(mailbox, THREADS))
     turns = parts // threads
     for part in range(parts - 1, 0, -1):  # a worker watches its first part, so that comes last
-        slot = (part // turns * TURNS + part % turns) * SLOT
+        slot = _slot(part // turns, part % turns)
         _write(mailbox, slot + _FUNCTION, function)
         _write(mailbox, slot + _ARGUMENTS, arguments)
         _write(mailbox, slot + _PART, -(part * MAX_PARTS + parts))
@@ -168,9 +188,10 @@ def _dispatch(team: int, function: int, arguments: int, words: int) -> None:
     _help(mailbox, 0, threads, turns)
     for part in range(1, parts):
         spins = 0
-        while _read(mailbox, (part // turns * TURNS + part % turns) * SLOT + _STATE) != _IDLE:
+        while _read(mailbox, _slot(part // turns, part % turns) + _STATE) != _IDLE:
+            _pause()
             spins += 1
-            if spins > _SPINS:
+            if spins > _CALLER_SPINS:
                 _call(_read(mailbox, YIELD), 0, 0)
 
 
@@ -182,14 +203,17 @@ def dispatcher() -> Any:
 
 @flat_kernel
 def serve(mailbox: int, k: int, recall: int) -> None:
-    """Run what is posted for thread k, until nothing comes for a while or the RECALL word moves on from `recall`."""
+    """Run what is posted for thread k, until the RECALL word moves on from `recall`."""
     spins, threads = 0, _read(mailbox, THREADS)
-    while spins < _SPINS + _YIELDS and _read(mailbox, RECALL) == recall:
+    while _read(mailbox, RECALL) == recall:
         if _take(mailbox, k, 0):
             _help(mailbox, k, threads, TURNS)
             spins = 0
+        _pause()
         spins += 1
-        if spins > _SPINS:
+        if spins > _WORKER_SPINS + _YIELDS:
+            _call(_read(mailbox, SLEEP), _read(mailbox, NAP), 0)
+        elif spins > _WORKER_SPINS:
             _call(_read(mailbox, YIELD), 0, 0)
 
 

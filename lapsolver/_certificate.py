@@ -13,6 +13,7 @@ import numpy as np
 
 from lapsolver._forest import Forest
 from lapsolver._system import System
+from lapsolver._threads import parts_of
 from lapsolver._workspace import Workspace
 from lapsolver.kernels import certificate
 from lapsolver.kernels.certificate import UNIT
@@ -41,7 +42,8 @@ class Certifier:
         self.sizes = forest.sizes
         self._divisors = np.where(self.sizes > 0, self.sizes, np.inf)[:, None]
         self._leak = self.graph.leak if system.deficient_leak is None else system.deficient_leak
-        self._team, self._parts = work.handle(self.graph.entries), work.parts(self.graph.entries)
+        self._team = work.handle(self.graph.entries)
+        self._parts = parts_of(self._team)
         self._nothing = work.vector(0)
         self._margin = 1 + 4 * UNIT * (self.graph.entries + self.graph.n + 8)  # for sums of non-negative terms
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lapsolver._graph import INDEX, Graph
-from lapsolver._threads import Team
+from lapsolver._threads import Team, parts_of
 from lapsolver.kernels import clusters
 
 STRENGTH = 0.5
@@ -40,12 +40,13 @@ class Clusters:
         return self.starts.size - 1
 
     def contract(self, graph: Graph, team: Team) -> Graph:
-        count, parts = self.count, team.parts(graph.entries, few=True)
+        handle = team.handle(graph.entries, few=True)
+        count, parts = self.count, parts_of(handle)
         indptr, leak = np.zeros(count + 1, INDEX), np.empty(count if graph.leak.size else 0)
         room = int(self.volumes[-1]) + 1  # mostly never touched
         indices, values, spans = np.empty(room, INDEX), np.empty(room), np.empty((parts, 4), np.int64)
         clusters.contract(
-            team.handle(graph.entries, few=True),
+            handle,
             (*graph.arrays, graph.leak),
             (self.label, self.starts, self.members, self.volumes),
             count,

@@ -45,13 +45,13 @@ def _libc() -> Any:
 
 
 @functools.cache
-def yield_address() -> int:
-    """Of the C function by which a thread offers its core to others."""
+def ways_to_wait() -> tuple[int, ...]:
+    """The addresses of the C functions by which a thread offers its core to others and sleeps, and a short sleep."""
     if sys.platform == "win32":
-        function = ctypes.windll.kernel32.SwitchToThread
+        functions, nap = (ctypes.windll.kernel32.SwitchToThread, ctypes.windll.kernel32.Sleep), 1
     else:
-        function = _libc().sched_yield
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
+        functions, nap = (_libc().sched_yield, _libc().usleep), 50
+    return *(ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions), nap
 
 
 def keep_off_this_core(threads: Iterable[int]) -> None:

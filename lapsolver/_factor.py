@@ -14,7 +14,8 @@ from lapsolver._graph import INDEX, NO_INDICES, NO_LEAK, SHARED_MEMORY, Graph, L
 from lapsolver._level import Row
 from lapsolver._threads import Team
 from lapsolver.kernels import dense, elimination
-from lapsolver.kernels.elimination import EXACT, NONE, PINNED
+from lapsolver.kernels.elimination import EXACT, PINNED
+from lapsolver.kernels.jit import NONE
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lapsolver._level import Level
 from lapsolver._operator import Operator
+from lapsolver._threads import parts_of
 from lapsolver._workspace import Workspace
 from lapsolver.kernels import cycle
 
@@ -36,11 +37,14 @@ class Loop(ABC):
 class ConjugateGradients(Loop):
     def __init__(self, work: Workspace, operator: Operator, level: Level, r: np.ndarray, x: np.ndarray) -> None:
         z = work.vector(operator.size, r.dtype)
-        w, p, q = (work.vector(operator.step.size, r.dtype) for _ in range(3))
-        team, parts, link = work.handle(operator.cost), work.parts(operator.cost), operator.link
+        p, q = (work.vector(operator.step.size, r.dtype) for _ in range(2))
+        team, link = work.handle(operator.cost), operator.link
+        parts = parts_of(team)
         sums, state = work.vector(parts * cycle.PRODUCTS), work.vector(cycle.STATE)
         partial = sums.reshape(parts, cycle.PRODUCTS, -1)[:, : cycle.ZQ + 1]
         precondition = level.bind(work, r, z)
+        # A level's own scratch is idle from the end of one pass until `advance` fills it for the next.
+        w = work.vector(operator.step.size, r.dtype) if precondition.scaled is z else precondition.scaled
         vectors = z, w, p, q, x, r, precondition.scaled
         floor = (8 * float(np.finfo(r.dtype).eps)) ** 2
 

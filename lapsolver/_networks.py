@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from lapsolver._arguments import whole
 from lapsolver._errors import InputError
 from lapsolver._laplacian import MAX_INDEX, laplacian
 
@@ -13,9 +14,7 @@ Nodes = NDArray[np.int64]
 
 
 def _at_least(name: str, value: int, least: int) -> int:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
-    return int(value)
+    return whole(int(value) if isinstance(value, bool) else value, name, least)
 
 
 def _ids(rows: int, columns: int) -> Nodes:

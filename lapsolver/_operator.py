@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lapsolver._graph import INDEX, NO_INDICES, Graph, Link
-from lapsolver._threads import Team
+from lapsolver._threads import Team, parts_of
 from lapsolver.kernels import cycle, sliced
 from lapsolver.kernels.lanes import ROWS
 
@@ -31,7 +31,8 @@ class Layout:
     @classmethod
     def by_degree(cls, graph: Graph, team: Team) -> Layout:
         """Rows of like length share a slice. Windows keep neighbours near, and widen where hubs would cause padding."""
-        parts, handle = team.parts(graph.entries, few=True), team.handle(graph.entries, few=True)
+        handle = team.handle(graph.entries, few=True)
+        parts = parts_of(handle)
         window = max(256, min(graph.sample.longest**2 * 4, graph.n // parts + 1))
         order, slot = np.empty(graph.n, INDEX), np.empty(graph.n, INDEX)
         counts = np.empty((parts, sliced.KEYS), INDEX)
@@ -120,11 +121,7 @@ class RowOperator(Operator):
         layout = Layout.natural(graph.n)
         step = np.zeros(layout.size)
         common = float(graph.values[:2].min()) if graph.alike and graph.indptr[1] > 1 else 0.0
-        if common and not graph.leak.size:
-            degrees = -common * graph.degrees()
-            np.divide(sliced.DAMPING, degrees, out=step[: graph.n], where=degrees > 0)
-        else:
-            sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, step)
+        sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, step)
         return cls(layout, (*graph.arrays, graph.leak, common), step, graph.link)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:

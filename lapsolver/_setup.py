@@ -115,7 +115,7 @@ class Setup:
             block, graph, degrees = strip_trees(graph)
             blocks: tuple[Block, ...] = (block,)
         else:
-            blocks, degrees = (), np.maximum(np.diff(graph.indptr), graph.diagonal) - INDEX(graph.diagonal)
+            blocks, degrees = (), graph.degrees().astype(INDEX)
         kept, graph = graph.renumbered(self.forest().order, degrees, self.team)
         return Factor(blocks, kept), graph
 

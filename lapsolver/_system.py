@@ -14,7 +14,7 @@ from lapsolver._dominance import Rows, judge_surplus, refuse_diagonal
 from lapsolver._errors import InputError
 from lapsolver._graph import INDEX, NO_LEAK, Graph
 from lapsolver._laplacian import as_csr, check_layout, rounding_unit, symmetrised
-from lapsolver._threads import Team
+from lapsolver._threads import Team, parts_of
 from lapsolver.kernels import scan
 
 _UNSCALED = 30  # weights within 2^±30 of one are used as they are
@@ -113,8 +113,9 @@ def drift(old: System, new: System, team: Team) -> tuple[float, float]:
     alike = a.indices is b.indices and np.array_equal(a.leak > 0, b.leak > 0)
     if not alike or old.deficient_leak is not None or new.deficient_leak is not None:
         return 0.0, math.inf
-    ratios = np.empty((team.parts(a.entries), 2))
-    scan.compare(team.handle(a.entries), a.values, b.values, ratios)
+    handle = team.handle(a.entries)
+    ratios = np.empty((parts_of(handle), 2))
+    scan.compare(handle, a.values, b.values, ratios)
     leaks = b.leak[a.leak > 0] / a.leak[a.leak > 0]
     return leaks.min(initial=ratios[:, 0].min()), leaks.max(initial=ratios[:, 1].max())
 
@@ -140,7 +141,8 @@ def _view(L: Any, borrow: bool) -> Graph | None:
 
 
 def scanned(graph: Graph, team: Team) -> Findings:
-    parts, handle = team.parts(graph.entries, few=True), team.handle(graph.entries, few=True)
+    handle = team.handle(graph.entries, few=True)
+    parts = parts_of(handle)
     findings, owners = np.zeros((parts, scan.FINDINGS), np.uint64), np.empty((parts, graph.n + 2 * scan.BATCH), INDEX)
     scan.scan(handle, *graph.arrays, graph.values.view(np.uint64), owners, findings)
     counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()

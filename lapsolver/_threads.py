@@ -1,19 +1,21 @@
-"""The threads of one setup or solve. They start with it and end with it, so nothing is shared or outlives a fork."""
+"""The threads of one setup or solve. They start with it and leave after it, so no two calls share any."""
 
 from __future__ import annotations
 
 import _thread
+import atexit
 import contextlib
+import os
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from lapsolver._cores import default_threads, keep_off_this_core, yield_address
+from lapsolver._cores import default_threads, keep_off_this_core, ways_to_wait
 from lapsolver.kernels import team as native
 
 T = TypeVar("T")
@@ -22,6 +24,24 @@ _GRAIN = 3000  # matrix entries that are worth handing to another thread
 _SPLIT = 32  # grains for each thread, from which its share is cut into turns
 _WORTH_A_THREAD = 30_000  # entries that are worth starting one for
 _TAPE_WORDS = 4096
+
+_leaving: set[threading.Lock] = set()
+"""Held by workers whose team has closed. On a busy machine one may not run for milliseconds, so no call waits."""
+
+
+@atexit.register
+def _see_off() -> None:
+    for running in list(_leaving):
+        with running:
+            pass
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_see_off, after_in_child=_leaving.clear)
+
+
+def parts_of(handle: int) -> int:
+    return handle % native.MAX_PARTS
 
 
 class Team:
@@ -36,7 +56,7 @@ class Team:
         skipped = -start % native.MAX_PARTS
         self._mailbox, self._address = memory[skipped // 8 :], start + skipped
         self._mailbox[native.DISPATCH] = native.dispatcher().address
-        self._mailbox[native.YIELD] = yield_address()
+        self._mailbox[native.YIELD : native.NAP + 1] = ways_to_wait()
         self._mailbox[native.THREADS] = self.size
         self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._workers: list[threading.Lock] = []
@@ -58,18 +78,17 @@ class Team:
         keep_off_this_core(started)
         return self
 
-    def __exit__(self, error: object, *details: object) -> None:
+    def __exit__(self, *error: object) -> None:
+        _leaving.update(self._workers)
         self._open = False
         self._mailbox[native.RECALL] += 1
-        if error is None:
-            for running in self._workers:
-                running.acquire()
 
     def _work(self, thread: int, running: threading.Lock) -> None:
         try:
             self._serve(thread)
         finally:
             running.release()
+            _leaving.discard(running)
 
     def _serve(self, thread: int) -> None:
         while True:
@@ -78,8 +97,6 @@ class Team:
             if not self._open:
                 return
             native.serve(self._address, thread, recall)
-            if self._mailbox[native.RECALL] == recall:
-                time.sleep(1e-4)
 
     def _drain(self) -> None:
         while self._tasks and self._open:
@@ -100,30 +117,31 @@ class Team:
         self._mailbox[native.RECALL] += 1
         return futures
 
-    def parts(self, entries: int, few: bool = False) -> int:
-        """Large work has several for each thread, so that a slow core holds nobody up; unless `few` are better."""
-        if not few and self.size > 1 and entries >= _SPLIT * _GRAIN * self.size:
-            return native.TURNS * self.size
-        return max(1, min(self.size, entries // _GRAIN))
+    def _result(self, future: Future[T]) -> T:
+        self._drain()  # what no worker has begun
+        return future.result()
 
     def handle(self, entries: int, few: bool = False) -> int:
-        """A kernel's `team` argument, for work on so many entries."""
-        return self._address + self.parts(entries, few)
+        """A kernel's `team` argument, for work on so many entries.
+
+        Large work has several parts for each thread, so that a slow core holds nobody up; unless `few` are better.
+        """
+        if not few and self.size > 1 and entries >= _SPLIT * _GRAIN * self.size:
+            return self._address + native.TURNS * self.size
+        return self._address + max(1, min(self.size, entries // _GRAIN))
 
     def aside(self, task: Callable[[], T]) -> Callable[[], T]:
         """Start a sequential task on a worker, whose parts the caller takes meanwhile. Returns a wait for it."""
         if not self._workers:
             result = task()
             return lambda: result
-        return self._post([task])[0].result
+        return partial(self._result, self._post([task])[0])
 
     def each(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run independent, sequential tasks on whichever threads are free; or in turn, if they go on a tape."""
         if len(tasks) == 1 or not self._workers or self._mailbox[native.TAPE]:
             return [task() for task in tasks]
-        futures = self._post(tasks)
-        self._drain()
-        return [future.result() for future in futures]
+        return [self._result(future) for future in self._post(tasks)]
 
     def taped(self, calls: Callable[[], None]) -> Callable[[], None]:
         """Record `calls`, which must only call threaded kernels on arrays it keeps alive, to repeat without Python."""

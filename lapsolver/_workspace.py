@@ -48,9 +48,6 @@ class Workspace:
     def handle(self, entries: int) -> int:
         return self.team.handle(entries * self.words)
 
-    def parts(self, entries: int) -> int:
-        return self.team.parts(entries * self.words)
-
     def fused(self, link: Link, calls: Action) -> Action:
         """The calls with no Python between them, unless the link has to hear of each."""
         return self.team.taped(calls) if link.silent else calls

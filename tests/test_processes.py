@@ -4,6 +4,7 @@ import _thread
 import gc
 import os
 import pickle
+import queue
 import random
 import signal
 import subprocess
@@ -87,9 +88,10 @@ def test_a_dropped_solver_is_freed_without_the_garbage_collector():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="affinity is only set on Linux")
 def test_workers_keep_to_the_allowed_cores_and_the_caller_keeps_its_own():
-    allowed = os.sched_getaffinity(0)
+    allowed, found = os.sched_getaffinity(0), queue.Queue()
     with Team(2, 10**6) as team:
-        seen = team.aside(lambda: os.sched_getaffinity(0))()
+        team.aside(lambda: found.put(os.sched_getaffinity(0)))
+        seen = found.get(timeout=60)
     assert seen <= allowed == os.sched_getaffinity(0) and len(seen) == max(len(allowed) - 1, 1)
 
 

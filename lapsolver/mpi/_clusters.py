@@ -110,7 +110,7 @@ class _Search:
     def run(self) -> np.ndarray:
         """The global id of each own node's root."""
         graph, n, roots = self.graph, self.n, self.roots
-        border, is_ghost = graph.border().astype(np.int64), np.zeros(roots.size, np.uint64)
+        border, is_ghost = graph.border.astype(np.int64), np.zeros(roots.size, np.uint64)
         is_ghost[n:] = 1
         strong, own, _ = self._survey(border, is_ghost)
         outward = border[3 * own < 2 * strong]

@@ -14,7 +14,7 @@ import numpy as np
 from lapsolver._forest import Forest, by_hops
 from lapsolver._graph import INDEX, NO_INDICES, Graph
 from lapsolver.kernels import ranks_forest
-from lapsolver.kernels.ranks_forest import NONE
+from lapsolver.kernels.jit import NONE
 from lapsolver.mpi._graph import Share
 from lapsolver.mpi._halo import Blocks, Halo, distinct
 
@@ -43,13 +43,12 @@ class RankForest:
 
     def __init__(self, graph: Share, heaviest: float, lightest: float = 0.0) -> None:
         ranks, halo = graph.blocks.ranks, graph.halo
-        self.trees, label, count = _fragments(graph, heaviest, lightest)
+        self.trees, label, count, facing = _fragments(graph, heaviest, lightest)
         self.label, self.count = label, count + 1
         blocks = Blocks.of(ranks, count + (ranks.rank == 0))
         ids, group = np.append(0, blocks.ids()[blocks.count - count :]), np.arange(count + 1, dtype=INDEX)
         self.phases: list[Phase] = []
         border = label[halo.wanted]
-        facing = graph.border() if by_hops(heaviest, lightest) else self.trees.order
         tails, entries = _bridges(graph, facing, label, count, halo.answer(ids[border]))
         while True:
             best = np.zeros(ids.size, np.int16), np.zeros(ids.size, INDEX), np.zeros(ids.size, np.int64)
@@ -93,12 +92,13 @@ class RankForest:
         return values - np.divide(sums, sizes, out=np.zeros(values.size), where=sizes > 0)
 
 
-def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, np.ndarray, int]:
-    """The local trees, each node's fragment, and the number of fragments beside the ground."""
-    n, exits = graph.n, graph.leak
-    if graph.ghosts.size and not by_hops(heaviest, lightest):
+def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, np.ndarray, int, np.ndarray]:
+    """The local trees, each node's fragment, the number of fragments beside the ground, and the nodes that may have
+    an edge to another fragment."""
+    n, exits, whole = graph.n, graph.leak, by_hops(heaviest, lightest)
+    if graph.ghosts.size and not whole:
         exits = exits.copy() if exits.size else np.zeros(n)
-        ranks_forest.find_exits(graph.arrays, graph.border(), exits)
+        ranks_forest.find_exits(graph.arrays, graph.border, exits)
     trees = Forest.grow(Graph(*graph.arrays, exits), heaviest, lightest, graph.ghosts.size)
     roots = np.flatnonzero(trees.above == n)
     if graph.leak.size:
@@ -106,7 +106,7 @@ def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, 
     trees.above[roots], trees.weight[roots] = n + 1 + np.arange(roots.size), np.inf
     label = np.empty(n, INDEX)
     ranks_forest.inherit(trees.order, trees.above, label)
-    return replace(trees, starts=np.array([0, n], INDEX)), label, roots.size
+    return replace(trees, starts=np.array([0, n], INDEX)), label, roots.size, graph.border if whole else trees.order
 
 
 def _bridges(

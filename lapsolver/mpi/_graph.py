@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -57,6 +58,7 @@ class Share(Graph):
         """The global id of each column."""
         return np.concatenate([self.blocks.ids(), self.ghosts])
 
+    @cached_property
     def border(self) -> np.ndarray:
         """The nodes that are another rank's ghosts."""
         wanted = np.zeros(self.n, bool)
