@@ -8,11 +8,8 @@ import functools
 import math
 import os
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 _MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
 _WORD_BITS = 8 * ctypes.sizeof(ctypes.c_ulong)
@@ -54,16 +51,14 @@ def ways_to_wait() -> tuple[int, ...]:
     return *(ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions), nap
 
 
-def keep_off_this_core(threads: Iterable[int]) -> None:
-    """Linux may start a thread on its parent's core, and leave it waiting there for as long as a solve takes.
+def this_core() -> int | None:
+    return _libc().sched_getcpu() if sys.platform == "linux" else None
 
-    The threads, given by their identifiers, must be alive.
-    """
-    if sys.platform != "linux" or not hasattr(_libc(), "pthread_setaffinity_np"):
-        return
-    if others := allowed_cores() - {_libc().sched_getcpu()}:
-        mask = np.zeros(max(others) // _WORD_BITS + 1, np.ulong)
-        for core in others:
-            mask[core // _WORD_BITS] |= np.ulong(1 << core % _WORD_BITS)
-        for thread in threads:
-            _libc().pthread_setaffinity_np(ctypes.c_ulong(thread), ctypes.c_size_t(mask.nbytes), mask.tobytes())
+
+def confine(thread: int, cores: set[int]) -> None:
+    """On Linux, let a live thread, given by its identifier, run on these cores alone."""
+    if cores and sys.platform == "linux" and hasattr(_libc(), "pthread_setaffinity_np"):
+        mask = (ctypes.c_ulong * (max(cores) // _WORD_BITS + 1))()
+        for core in cores:
+            mask[core // _WORD_BITS] |= 1 << core % _WORD_BITS
+        _libc().pthread_setaffinity_np(ctypes.c_ulong(thread), ctypes.c_size_t(ctypes.sizeof(mask)), mask)

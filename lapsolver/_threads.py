@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lapsolver._cores import default_threads, keep_off_this_core, ways_to_wait
+from lapsolver._cores import allowed_cores, confine, default_threads, this_core, ways_to_wait
 from lapsolver.kernels import team as native
 
 T = TypeVar("T")
@@ -68,14 +68,15 @@ class Team:
         if self.size == 1:
             return self
         native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
-        started = []
-        with contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
+        cores, placing = allowed_cores(), threading.Lock()
+        with placing, contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
             for thread in range(1, self.size):
                 running = threading.Lock()
                 running.acquire()
-                started.append(_thread.start_new_thread(self._work, (thread, running)))  # Thread.start would wait
+                worker = _thread.start_new_thread(self._work, (thread, running, placing, cores))  # `Thread` would wait
                 self._workers.append(running)
-        keep_off_this_core(started)
+                # Linux may start a thread on its parent's core, and leave it waiting there for a whole solve.
+                confine(worker, cores - {this_core()})
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -83,8 +84,10 @@ class Team:
         self._open = False
         self._mailbox[native.RECALL] += 1
 
-    def _work(self, thread: int, running: threading.Lock) -> None:
+    def _work(self, thread: int, running: threading.Lock, placing: threading.Lock, cores: set[int]) -> None:
         try:
+            with placing:
+                confine(_thread.get_ident(), cores)  # once it runs, it must be free to leave a busy core
             self._serve(thread)
         finally:
             running.release()

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -87,12 +88,38 @@ def test_a_dropped_solver_is_freed_without_the_garbage_collector():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="affinity is only set on Linux")
-def test_workers_keep_to_the_allowed_cores_and_the_caller_keeps_its_own():
+def test_running_workers_and_the_caller_have_all_the_allowed_cores():
     allowed, found = os.sched_getaffinity(0), queue.Queue()
     with Team(2, 10**6) as team:
         team.aside(lambda: found.put(os.sched_getaffinity(0)))
         seen = found.get(timeout=60)
-    assert seen <= allowed == os.sched_getaffinity(0) and len(seen) == max(len(allowed) - 1, 1)
+    assert seen == allowed == os.sched_getaffinity(0)
+
+
+def test_nothing_waits_for_a_worker_that_is_held_up():
+    busy, release, left = threading.Event(), threading.Event(), threading.Event()
+    with Team(2, 10**6) as team:
+        team.aside(lambda: (busy.set(), release.wait(60), left.set()))
+        assert busy.wait(60)
+        assert team.aside(threading.get_ident)() == threading.get_ident()
+    assert not left.is_set()
+    release.set()
+    assert left.wait(60)
+
+
+@posix
+@pytest.mark.parametrize("ending", ["pass", "os.fork() and os.wait(); os._exit(0)"])
+def test_an_exit_or_a_fork_lets_the_workers_leave_first(ending):
+    code = f"""
+        import os, threading, time
+        from lapsolver._threads import Team
+        busy = threading.Event()
+        with Team(2, 10**6) as team:
+            team.aside(lambda: (busy.set(), time.sleep(0.3), print("done", flush=True)))
+            busy.wait()
+        {ending}
+    """
+    assert output(start(code)) == "done"
 
 
 def test_a_pickled_solver_works_in_another_process(tmp_path):
