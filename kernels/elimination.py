@@ -130,6 +130,21 @@ def _rewire(lists: Lists, star: Array, mass: Array, count: int, inverse: float, 
             degree[j] += 1
 
 
+@helper
+def _expect_star(lists: Lists, place: Array, near: int, far: int) -> None:
+    """Fetch the first edge of the node `far`, and what the first edge of `near` leads to."""
+    head, degree, cells, weights = lists
+    prefetch(cells[0], 2 * int64(head[far]))
+    prefetch(weights, head[far] >> 1)
+    h = head[near]
+    if h != NONE:
+        prefetch(cells[0], 2 * int64(cells[h, 1]))
+        prefetch(weights, cells[h, 1] >> 1)
+        prefetch(head, cells[h, 0])
+        prefetch(degree, cells[h, 0])
+        prefetch(place, cells[h, 0])
+
+
 @flat_kernel
 def sweep(
     lists: Lists,
@@ -156,6 +171,7 @@ def sweep(
     left, stamp = 0, rows + 1
     for w in range(waiting.size):
         v, end = waiting[w], int64(starts[rows])
+        _expect_star(lists, place, waiting[min(w + 8, waiting.size - 1)], waiting[min(w + 16, waiting.size - 1)])
         if degree[v] > limit or (degree[v] > EXACT and touched[v] == stamp) or end + degree[v] > neighbours.size:
             waiting[left] = v
             left += 1

@@ -53,7 +53,7 @@ class Engine:
         if previous and link.silent and self._inherit(previous, team):
             return
         lightest = system.lightest if link.silent else 0.0  # a network is charged for the forest of heaviest edges
-        self._growing = team.aside(lambda: Forest.grow(system.graph, system.heaviest, lightest))
+        self._growing = team.aside(Forest.planted(system.graph, system.heaviest, lightest))
         self.first = self.attempt(self.stages[0], team)
         self.forest, self._growing = self._growing(), None
         with link.scope("setup"):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,20 +28,25 @@ class Forest:
     starts: np.ndarray
 
     @classmethod
-    def grow(cls, graph: Graph, heaviest: float, lightest: float = 0.0, ghosts: int = 0) -> Forest:
-        """`lightest`, if given, is a lower bound on every weight, and no entry off the diagonal is zero.
+    def planted(cls, graph: Graph, heaviest: float, lightest: float = 0.0, ghosts: int = 0) -> Callable[[], Forest]:
+        """A task that grows the forest. Its memory is taken now: malloc would keep a worker's for that thread alone.
 
-        Edges to the `ghosts`, columns past the last row, are left out.
+        `lightest`, if given, is a lower bound on every weight, and no entry off the diagonal is zero. Edges to the
+        `ghosts`, columns past the last row, are left out.
         """
         n, source = graph.n, (*graph.arrays, graph.leak)
         order, above, weight, starts = arrays = *np.empty((2, n + 1), INDEX), np.empty(n + 1), np.empty(n + 2, INDEX)
         if by_hops(heaviest, lightest):
-            groups = forest.flood(source, np.zeros(n + ghosts, np.uint8), arrays)
+            search = partial(forest.flood, source, np.zeros(n + ghosts, np.uint8), arrays)
         else:
             most_offers = graph.entries // 2 + graph.leak.size
             offers = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)
-            groups = forest.grow(source, heaviest, (np.empty(n + ghosts, np.uint8), *offers), arrays)
-        return cls(order[:n], above[:n], weight[:n], starts[: groups + 1].copy())
+            search = partial(forest.grow, source, heaviest, (np.empty(n + ghosts, np.uint8), *offers), arrays)
+        return lambda: cls(order[:n], above[:n], weight[:n], starts[: search() + 1].copy())
+
+    @classmethod
+    def grow(cls, graph: Graph, heaviest: float, lightest: float = 0.0, ghosts: int = 0) -> Forest:
+        return cls.planted(graph, heaviest, lightest, ghosts)()
 
     def scaled(self, factor: float) -> Forest:
         """The forest for a graph in which every weight has grown by at least `factor`, as computed."""

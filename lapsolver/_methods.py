@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from lapsolver._chain import Chain
 from lapsolver._contraction import Contraction
 from lapsolver._elimination import Elimination
@@ -18,6 +20,7 @@ METHODS = ("auto", "jacobi", "multigrid", "cholesky", "minor")
 
 _SHRINK = 0.3  # a level is visited twice once it costs this share of the last that was
 _UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
+_SMALL_CORE = 0.2  # of the entries, under which float32 saves less in the loop than its second correction costs
 _PEELED = 0.8  # a peeling that leaves more of the nodes was not worth it
 
 
@@ -81,6 +84,8 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         exact, graph = _reduced(graph, setup)
         if graph.n <= setup.direct:
             return "cholesky" if method == "auto" else method, Chain(exact.then(setup.dense(graph)), None)
+    if graph.entries < _SMALL_CORE * system.graph.entries:
+        setup.stage = replace(setup.stage, dtype=np.float64)
     if method == "auto":
         if exact.blocks and (factor := setup.outright(graph)):
             return "cholesky", Chain(exact.then(factor), None)
