@@ -15,7 +15,7 @@ from lapsolver.kernels.lanes import (
     ROWS,
     fold,
     gather,
-    gather_run,
+    leading,
     load,
     rounded,
     row,
@@ -163,17 +163,28 @@ def multiply_rows(team: int, matrix: Rows, z: Array, r: Array, q: Array, w: Arra
     indptr, indices, values, leak, common = matrix
     first, last = share_rows(team, indptr)
     zw = zr = zq = zeros(row(z, 0))
+    alike = zeros(load(values, 0)) + common
     for i in range(first, last):
         own, p, stop = row(z, i), int64(indptr[i]), int64(indptr[i + 1])
         totals = zeros(load(z, 0))
         shift = int64(indices[p]) - p if stop > p else 0
         unbroken = stop > p and indices[stop - 1] == stop - 1 + shift  # as in a dense block: no index need be read
         while p + ROWS <= stop:
-            rises = (load(z, p + shift) if unbroken else gather_run(z, indices, p)) - own
-            totals, p = totals + (rises * common if common else rises * load(values, p)), p + ROWS
+            weights = alike if common else load(values, p)
+            if not common:
+                prefetch(values, p + _AHEAD)
+            if unbroken:
+                totals += (load(z, p + shift) - own) * weights
+            else:
+                prefetch(indices, p + _AHEAD)
+                totals += (gather(z, indices, p) - own) * weights
+            p += ROWS
+        if p + ROWS <= indices.size:  # the rest in one turn, which reads into the next row
+            totals += (gather(z, indices, p) - own) * leading(alike if common else load(values, p), stop - p)
+            p = stop
         product = fold(totals) + own * (leak[i] if leak.size else 0.0)
         for entry in range(uint64(p), uint64(stop)):
-            product += (row(z, indices[entry]) - own) * (common or values[entry])
+            product += (row(z, indices[entry]) - own) * values[entry]
         store(w, i, product)
         zw, zr, zq = zw + own * product, zr + own * row(r, i), zq + own * row(q, i)
     _hand_in(team, zw, zr, zq, sums, state)
