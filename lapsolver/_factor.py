@@ -70,7 +70,7 @@ def factor_within(graph: Graph, budget: float) -> Factor | None:
     room = int(min(n * n / 2, math.sqrt(2 * n * budget))) + 1 if n else 0
     rows = empty_rows(n, room)
     bits = np.zeros((n, n // 64 + 1), np.uint64)
-    if not dense.order(graph.indptr, graph.indices, bits, np.empty(n, np.int32), budget, rows):
+    if not dense.order(graph.indptr, graph.indices, bits, np.empty(n, np.int32), float(budget), rows):
         return None
     scratch = np.zeros(n, INDEX), np.empty(rows[1][n], INDEX), np.empty(n, INDEX), np.zeros(n)
     dense.eliminate((*graph.arrays, graph.leak.copy() if graph.leak.size else np.zeros(n)), scratch, rows)

@@ -54,11 +54,15 @@ class Refinement:
             self.size = certifier.subtract(self.mean, b, self.r)
         self.verdict: Verdict | None = None
         self.best = self.x
-        self.bound = np.where(self.size > 0, 1.0, 0.0)
-        self.residual = self.bound.copy()
-        self.converged = self._score <= self._tolerance
+        unsolved = np.where(self.size > 0, 1.0, 0.0)
+        self._record(unsolved, unsolved.copy())
         self.steps, self.iterations = 0, np.zeros(self.size.size, int)
         self.method, self.reason = "", "stalled"
+
+    def _record(self, bound: np.ndarray, residual: np.ndarray) -> None:
+        """How good the best iterate is."""
+        self.bound, self.residual = bound, residual
+        self.converged = self._score <= self._tolerance
 
     @property
     def _score(self) -> np.ndarray:
@@ -88,8 +92,7 @@ class Refinement:
         )
         self.x, self.verdict = x, verdict
         self.best = x if (better | (self.size == 0)).all() else np.where(better, x, self.best)
-        self.bound, self.residual = np.where(better, bound, self.bound), np.where(better, residual, self.residual)
-        self.converged = self._score <= self._tolerance
+        self._record(np.where(better, bound, self.bound), np.where(better, residual, self.residual))
 
     def _reduction(self, chain: Chain, careful: bool) -> np.ndarray:
         """What the next correction should gain: all that is needed, in equal shares if its precision falls short."""
@@ -161,9 +164,7 @@ class Refinement:
         """Put x, a rounded copy of the best, in its place."""
         verdict = self.certifier.judge(self.b, self.mean, x, self.r)
         self.best, self.reason = x, "precision"
-        self.bound = np.where(self.size > 0, verdict.bound, 0.0)
-        self.residual = np.where(self.size > 0, verdict.residual / self.size, 0.0)
-        self.converged = self._score <= self._tolerance
+        self._record(*np.where(self.size > 0, [verdict.bound, verdict.residual / self.size], 0.0))
 
     def solution(self, x: np.ndarray) -> Solution:
         """The record for x, the best iterate in the user's units, with a value for each of its columns."""
