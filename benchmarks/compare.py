@@ -1,6 +1,6 @@
 """lapsolver beside the fastest peer for each graph. Linux; needs the extra `peers`.
 
-    python -m benchmarks.compare [--edges N] [--write] [KIND or FILE ...]
+    python -m benchmarks.compare [--edges N] [--write] [--adverse | KIND or FILE ...]
 
 With --write, the table and the chart go into the docs.
 """
@@ -140,6 +140,7 @@ def draw(ratios: dict[str, float]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("graphs", nargs="*", help=f"graph files, or of: {', '.join(graphs.KINDS)} (default: these)")
+    parser.add_argument("--adverse", action="store_true", help=f"in their place: {', '.join(graphs.ADVERSE)}")
     parser.add_argument("--edges", type=int, default=1_000_000)
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
@@ -147,8 +148,8 @@ def main() -> None:
     import approx_chol, apxchol, pyamg  # noqa: E401, F401, I001 (before forking, so that no trial pays for it)
 
     speed, ratios, rows = bandwidth(), {}, []
-    for name in options.graphs or graphs.KINDS:
-        if name in graphs.KINDS:
+    for name in graphs.ADVERSE if options.adverse else options.graphs or graphs.KINDS:
+        if name in graphs.KINDS | graphs.ADVERSE:
             L = graphs.make(name, options.edges)
         else:
             L, name = graphs.largest_component(lapsolver.read_graph(name).matrix), Path(name).name
@@ -161,9 +162,9 @@ def main() -> None:
         f"Geometric mean {statistics.geometric_mean(ratios.values()):.1f}, least {min(ratios.values()):.1f}. "
         f"Memory bandwidth {speed / 1e9:.0f} GB/s on {default_threads()} threads."
     )
-    files = not ratios.keys() <= graphs.KINDS.keys()
-    measure.publish("files" if files else "peers", f"{measure.table(HEADER, rows)}\n\n{summary}", options.write)
-    if options.write and not files:
+    section = "adverse" if options.adverse else "peers" if ratios.keys() <= graphs.KINDS.keys() else "files"
+    measure.publish(section, f"{measure.table(HEADER, rows)}\n\n{summary}", options.write)
+    if options.write and section == "peers":
         draw(ratios)
 
 

@@ -61,6 +61,11 @@ def road(edges: int) -> sp.csr_array:
     return weighted(square(edges / 0.63), lambda u, v, r: (r.random(u.size) < 0.63) / r.uniform(0.1, 10, u.size))
 
 
+def hub_and_leaves(edges: int) -> sp.csr_array:
+    spokes = sp.csr_array((np.ones(edges), (np.zeros(edges, int), np.arange(1, edges + 1))), (edges + 1,) * 2)
+    return laplacian(spokes + spokes.T)
+
+
 KINDS: dict[str, Callable[[int], sp.csr_array]] = {
     "grid2d": square,
     "grid3d": cube,
@@ -80,9 +85,19 @@ KINDS: dict[str, Callable[[int], sp.csr_array]] = {
     "cliques": lambda edges: gallery.cliques((size := round((4 * edges) ** (1 / 3))) // 2, size),
 }
 
+ADVERSE: dict[str, Callable[[int], sp.csr_array]] = {
+    "complete": lambda edges: gallery.cliques(1, round((2 * edges) ** 0.5)),
+    "dense random": lambda edges: gallery.expander(edges // 100, 200),
+    "hub and leaves": hub_and_leaves,
+    "wheel": lambda edges: gallery.wheel(edges // 2),
+    "ladder": lambda edges: gallery.grid(edges // 3, 2),
+    "strip": lambda edges: gallery.reweighted(gallery.grid(8, edges // 15), 6),
+}
+"""What suits a peer best: Jacobi CG ends in a few steps on the first four, and the last two have almost no fill."""
+
 
 def make(kind: str, edges: int) -> sp.csr_array:
-    return largest_component(KINDS[kind](edges))
+    return largest_component((KINDS | ADVERSE)[kind](edges))
 
 
 def demand(L: sp.csr_array, *columns: int) -> np.ndarray:

@@ -133,6 +133,34 @@ def test_jacobi_on_long_rows_is_scipys_cg(L, columns):
     assert_solves(solver, 3 * L, columns)
 
 
+@pytest.mark.parametrize("decades", [0, 3])
+@pytest.mark.parametrize("tail", [(), (8,)])
+def test_a_product_along_rows_is_scipys(decades, tail):
+    """Rows of every length to 40, unbroken and scattered, empty, and ending the arrays."""
+    blocks = [gallery.cliques(1, size) for size in range(2, 41)]
+    L = sp.block_diag([gallery.wheel(50), sp.csr_array((3, 3)), *blocks, gallery.power_law(300)], format="csr")
+    L = (
+        grounded(gallery.reweighted(L, decades))
+        if decades
+        else sp.csr_array(L.sign() - sp.diags_array(L.sign().sum(axis=1)))
+    )
+    operator, n = RowOperator.of(graph_of(L), Team()), L.shape[0]
+    z, out = np.zeros((2, operator.size, *tail))
+    z[:n] = np.random.default_rng(0).standard_normal((n, *tail))
+    sums = np.zeros((cycle.PRODUCTS, *tail))
+    operator.multiply(-1, operator.matrix, z, z, z, out, sums, sums.copy())
+    assert bool(operator.matrix[-1]) == (not decades)
+    np.testing.assert_allclose(out[:n], L @ z[:n], atol=1e-13 * abs(L).max())
+
+
+@pytest.mark.parametrize(("extra", "dtype"), [(4000, np.float64), (40_000, np.float32)])
+def test_a_small_core_is_solved_in_float64(extra, dtype):
+    L = gallery.tree(60_000, extra)
+    solver, b = Solver(L), balanced_rhs(L)
+    assert solver._engine.first.chain.level and solver._engine.first.chain.dtype == dtype
+    np.testing.assert_allclose(L @ solver.solve(b), b, atol=1e-5)
+
+
 def test_sweeps_without_faint_edges_need_no_more_steps():
     random, (u, v, _) = np.random.default_rng(0), edges_of(gallery.expander(2500, 10))
     weights = 10 ** np.where(random.random(u.size) < 0.2, random.uniform(1, 4, u.size), random.uniform(-6, -2, u.size))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import lapsolver
-from lapsolver._cli import _commands, _rounds
+from lapsolver._cli import _commands, _rounds, _warmup
 from lapsolver._cli._inputs import GALLERY
 from lapsolver._files import FORMATS, KINDS, REPEATS, WEIGHTS
 from lapsolver._methods import METHODS
@@ -68,7 +68,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     network.add_argument("--depth", type=int, help="the deepest scopes to print")
     _add_output(rounds, "the ledger beside the lower bound", table=False)
 
-    warmup = command("warmup", _commands.warmup, "compile the solver's kernels now, so that later runs start at once")
+    warmup = command("warmup", _warmup.warmup, "compile the solver's kernels now, so that later runs start at once")
     warmup.add_argument("--all", action="store_true", help="also the accountant's and the paper's")
     return parser.parse_args(arguments)
 

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from lapsolver._factor import NO_FACTOR, Block, Factor
+from lapsolver._factor import Block, Factor
 from lapsolver._graph import INDEX, Link
 from lapsolver._paper._multigraph import Multigraph, Run, largest_at, numbering
 
@@ -21,7 +21,7 @@ def prune(
 
     The factor holds Z₁ and Z₂. The graph that is left is the exact Schur complement, and a 1-minor of this one.
     """
-    factor = Factor(NO_FACTOR.blocks, np.arange(graph.n, dtype=INDEX))
+    factor = Factor((), np.arange(graph.n, dtype=INDEX))
     for _ in itertools.islice(itertools.count(), rounds):
         degrees = graph.degrees()
         thin = (degrees <= 2) & ~terminal
