@@ -86,7 +86,7 @@ KINDS: dict[str, Callable[[int], sp.csr_array]] = {
 }
 
 ADVERSE: dict[str, Callable[[int], sp.csr_array]] = {
-    "complete": lambda edges: gallery.cliques(1, round((2 * edges) ** 0.5)),
+    "one clique": lambda edges: gallery.cliques(1, round((2 * edges) ** 0.5)),
     "dense random": lambda edges: gallery.expander(edges // 100, 200),
     "hub and leaves": hub_and_leaves,
     "wheel": lambda edges: gallery.wheel(edges // 2),
