@@ -80,9 +80,9 @@ class Team:
         return self
 
     def __exit__(self, *error: object) -> None:
-        _leaving.update(self._workers)
         self._open = False
         self._mailbox[native.RECALL] += 1
+        _leaving.update(self._workers)  # last: after Ctrl-C just here, an exit must not wait for one that stays
 
     def _work(self, thread: int, running: threading.Lock, placing: threading.Lock, cores: set[int]) -> None:
         try:
