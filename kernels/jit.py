@@ -23,6 +23,7 @@ Array = Any
 """A C-contiguous numpy array, as numba sees it."""
 
 # Casts for kernels. numba checks how these mix with plain ints; numpy's stubs would reject what it accepts.
+# A helper whose indices are all cast to one type compiles once.
 int64: Any = np.int64
 uint32: Any = np.uint32
 uint64: Any = np.uint64

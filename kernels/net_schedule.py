@@ -2,13 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-
-from lapsolver.kernels.jit import Array, flat_kernel, helper
-
-int64: Any = np.int64  # one index type, so that each helper compiles once
+from lapsolver.kernels.jit import Array, flat_kernel, helper, int64
 
 SUM, MIN, MAX = 0, 1, 2
 

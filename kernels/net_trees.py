@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from lapsolver.kernels.jit import Array, flat_kernel, helper, kernel
-
-int64: Any = np.int64  # one index type, so that each helper compiles once
+from lapsolver.kernels.jit import Array, flat_kernel, helper, int64, kernel
 
 
 @helper
