@@ -134,11 +134,11 @@ def _rewire(lists: Lists, star: Array, mass: Array, count: int, inverse: float, 
 def _expect_star(lists: Lists, place: Array, near: int, far: int) -> None:
     """Fetch the first edge of the node `far`, and what the first edge of `near` leads to."""
     head, degree, cells, weights = lists
-    prefetch(cells[0], 2 * int64(head[far]))
+    prefetch(cells[head[far]], 0)
     prefetch(weights, head[far] >> 1)
     h = head[near]
     if h != NONE:
-        prefetch(cells[0], 2 * int64(cells[h, 1]))
+        prefetch(cells[cells[h, 1]], 0)
         prefetch(weights, cells[h, 1] >> 1)
         prefetch(head, cells[h, 0])
         prefetch(degree, cells[h, 0])

@@ -23,6 +23,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lapsolver.kernels.jit import Array, c_function, flat_kernel, helper
+from lapsolver.kernels.lanes import WORD
 
 MAX_PARTS = 1024
 """Also the alignment of a mailbox, in bytes."""
@@ -41,13 +42,12 @@ _IDLE, _POSTED, _CLAIMED = range(3)
 _CALLER_SPINS, _WORKER_SPINS = 20_000, 200
 _YIELDS = 2000  # about a millisecond, after which an idle worker naps between looks
 
-_WORD = ir.IntType(64)
-_CALL = ir.FunctionType(ir.VoidType(), [_WORD, _WORD])
-_DISPATCH = ir.FunctionType(ir.VoidType(), [_WORD] * 4)
+_CALL = ir.FunctionType(ir.VoidType(), [WORD, WORD])
+_DISPATCH = ir.FunctionType(ir.VoidType(), [WORD] * 4)
 
 
 def _word_at(builder: Any, address: Any, index: Any) -> Any:
-    return builder.gep(builder.inttoptr(address, _WORD.as_pointer()), [index])
+    return builder.gep(builder.inttoptr(address, WORD.as_pointer()), [index])
 
 
 @intrinsic
@@ -69,7 +69,7 @@ def _write(typing: Any, address: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def _claim(typing: Any, address: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        outcome = builder.cmpxchg(_word_at(builder, *args), _WORD(_POSTED), _WORD(_CLAIMED), "acq_rel", "acquire")
+        outcome = builder.cmpxchg(_word_at(builder, *args), WORD(_POSTED), WORD(_CLAIMED), "acq_rel", "acquire")
         return builder.extract_value(outcome, 1)
 
     return types.boolean(types.int64, types.int64), emit
@@ -104,7 +104,7 @@ def _hand_over(typing: Any, team: Any, function: Any, arguments: Any, words: Any
 
 
 def _emit_dispatch(builder: Any, team: Any, *call: Any) -> None:
-    address = builder.load(_word_at(builder, builder.and_(team, _WORD(-MAX_PARTS)), _WORD(DISPATCH)))
+    address = builder.load(_word_at(builder, builder.and_(team, WORD(-MAX_PARTS)), WORD(DISPATCH)))
     builder.call(builder.inttoptr(address, _DISPATCH.as_pointer()), [team, *call])
 
 
@@ -127,13 +127,13 @@ def spread(typing: Any, team: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kernel = builder.function
         kernel.attributes.add("noinline")
-        leads = builder.icmp_signed(">", args[0], _WORD(0))
+        leads = builder.icmp_signed(">", args[0], WORD(0))
         with builder.if_then(leads):
             packed = cgutils.make_anonymous_struct(builder, kernel.args[3:])
             store = cgutils.alloca_once_value(builder, packed)
-            words = _WORD((context.get_abi_sizeof(packed.type) + 7) // 8)
+            words = WORD((context.get_abi_sizeof(packed.type) + 7) // 8)
             entry = _emit_entry(kernel, packed.type)
-            _emit_dispatch(builder, args[0], builder.ptrtoint(entry, _WORD), builder.ptrtoint(store, _WORD), words)
+            _emit_dispatch(builder, args[0], builder.ptrtoint(entry, WORD), builder.ptrtoint(store, WORD), words)
         return leads
 
     return types.boolean(types.int64), emit

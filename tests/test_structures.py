@@ -139,11 +139,7 @@ def test_a_product_along_rows_is_scipys(decades, tail):
     """Rows of every length to 40, unbroken and scattered, empty, and ending the arrays."""
     blocks = [gallery.cliques(1, size) for size in range(2, 41)]
     L = sp.block_diag([gallery.wheel(50), sp.csr_array((3, 3)), *blocks, gallery.power_law(300)], format="csr")
-    L = (
-        grounded(gallery.reweighted(L, decades))
-        if decades
-        else sp.csr_array(L.sign() - sp.diags_array(L.sign().sum(axis=1)))
-    )
+    L = grounded(gallery.reweighted(L, decades)) if decades else L
     operator, n = RowOperator.of(graph_of(L), Team()), L.shape[0]
     z, out = np.zeros((2, operator.size, *tail))
     z[:n] = np.random.default_rng(0).standard_normal((n, *tail))
