@@ -162,7 +162,8 @@ def main() -> None:
         f"Geometric mean {statistics.geometric_mean(ratios.values()):.1f}, least {min(ratios.values()):.1f}. "
         f"Memory bandwidth {speed / 1e9:.0f} GB/s on {default_threads()} threads."
     )
-    section = "adverse" if options.adverse else "peers" if ratios.keys() <= graphs.KINDS.keys() else "files"
+    tables = {"peers": graphs.KINDS, "adverse": graphs.ADVERSE}
+    section = next((section for section, kinds in tables.items() if ratios.keys() <= kinds.keys()), "files")
     measure.publish(section, f"{measure.table(HEADER, rows)}\n\n{summary}", options.write)
     if options.write and section == "peers":
         draw(ratios)
