@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._arguments import one_of
-from lapsolver._errors import InputError
+from lapsolver._base.arguments import one_of
+from lapsolver._base.errors import InputError
+from lapsolver._base.naming import public
 from lapsolver.accounting._host import Host, Site
 from lapsolver.accounting._ledger import Ledger
 from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
@@ -19,6 +20,7 @@ from lapsolver.accounting._trees import Graph, ints
 FORMAT_VERSION = 1
 
 
+@public("lapsolver.accounting")
 class Accountant:
     """Counts the rounds that a network would need for the solves it is passed to.
 

@@ -8,29 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._arguments import one_of
-from lapsolver._errors import InputError
-from lapsolver._laplacian import is_networkx
+from lapsolver._base.arguments import one_of
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import is_networkx
+from lapsolver._base.naming import public
 from lapsolver.accounting._layered import layered_plan
 from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import in_order
 from lapsolver.accounting._shortcuts import NEED_A_TREE, Search, check_shortcuts
-from lapsolver.kernels import net_schedule
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import schedule as schedule_kernels
+from lapsolver.kernels.shared.jit import Array
 
 OPS = {
-    "sum": net_schedule.SUM,
-    "min": net_schedule.MIN,
-    "max": net_schedule.MAX,
-    "and": net_schedule.MIN,
-    "or": net_schedule.MAX,
+    "sum": schedule_kernels.SUM,
+    "min": schedule_kernels.MIN,
+    "max": schedule_kernels.MAX,
+    "and": schedule_kernels.MIN,
+    "or": schedule_kernels.MAX,
 }
 STRATEGIES = ("auto", "direct", "layered")
 DILATION_WORK = 200_000_000
 
 
+@public("lapsolver.accounting")
 @dataclass(frozen=True, eq=False)
 class Aggregation:
     """The outcome of `aggregate`.

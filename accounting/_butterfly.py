@@ -7,7 +7,7 @@ import numpy as np
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._schedule import one_hop
 from lapsolver.accounting._trees import Forest, ints
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 
 def butterfly(parts: Parts, needed: Array, leaders: Array | None, bits: int) -> tuple[Forest, int]:

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_flow
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver.accounting._trees import Graph, ints
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 
 def _disjoint_paths(graph: Graph, sources: Array, sinks: Array) -> list[list[int]]:

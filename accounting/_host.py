@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver.accounting._indices import chosen, numbers, sized
 from lapsolver.accounting._ledger import Ledger, Profile, Visit
 from lapsolver.accounting._minor import Minor, place_edges, spanning_trees, unite
@@ -16,9 +16,8 @@ from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._routine import Crossing, Routine
 from lapsolver.accounting._shortcuts import Search
-from lapsolver.accounting._spanning import SpanningForest
 from lapsolver.accounting._trees import Tree, distinct, ints, largest
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 DILATION_WORK = 200_000
 
@@ -79,13 +78,24 @@ class Host:
         trees: Tree | None = None,
     ) -> None:
         self.n, self.edges = parts.count, ints(edges)
-        self._site, self._parts, self._images, self._leaders = site, parts, ints(images), leaders
+        self._site = site
+        self._parts = parts
+        """The super-nodes. A *slot* is one network node's membership of one of them."""
+        self._images = ints(images)
+        """For each edge, the network nodes at its two ends: an edge of the network, or one node twice."""
+        self._leaders = leaders
+        """A slot for each super-node; None if the shortcut search is to elect them."""
+        self._needed = np.ones(len(parts.node), bool) if needed is None else needed
+        """The slots that hold a leader or an image, now or in an ancestor. A butterfly reaches these alone."""
+        self._global_only = global_only
+        """Whether an ancestor used a butterfly, after which the other members no longer know their super-nodes."""
+        self._trees = trees
+        """Spanning trees of the super-nodes on their slots, if already found."""
         self._open = site.ledger.open
         self._birthplace = self._open[-1] if len(self._open) > 1 else site.ledger.setup
-        # The slots that hold a leader or an image, now or in an ancestor. A butterfly reaches these alone, so after
-        # one the other members no longer know their super-nodes, and descendants are `global_only`.
-        self._needed = np.ones(len(parts.node), bool) if needed is None else needed
-        self._global_only, self._trees = global_only, trees
+
+    def _charge(self, primitive: str, words: int, rounds: int, calls: int = 1) -> None:
+        self._open[-1].charge((primitive, words, self._paid), calls, rounds)
 
     def scope(self, name: str) -> Visit:
         """A context manager for a nested scope. The outermost are "setup" and "solve"."""
@@ -97,7 +107,7 @@ class Host:
         Leaders broadcast, values cross the images, and super-nodes sum to their leaders. A value crosses a network
         edge once however many images lie on it, and not at all if its own broadcast reached the far end.
         """
-        self._open[-1].charge(("exchange", words, self._paid), calls, self._exchange.rounds(words))
+        self._charge("exchange", words, self._exchange.rounds(words), calls)
 
     def aggregate(self, words: int | Array = 1, calls: int = 1) -> None:
         """Charge an aggregation in every super-node: a convergecast to the leader and a broadcast from it.
@@ -107,9 +117,9 @@ class Host:
         """
         if isinstance(words, np.ndarray):
             counts = sized(numbers(words, "words", 0, 2**31), "words", self.n)
-            self._open[-1].charge(("aggregate", largest(counts), self._paid), calls, self._aggregate.uneven(counts))
+            self._charge("aggregate", largest(counts), self._aggregate.uneven(counts), calls)
         else:
-            self._open[-1].charge(("aggregate", words, self._paid), calls, self._aggregate.rounds(words))
+            self._charge("aggregate", words, self._aggregate.rounds(words), calls)
 
     def total(self, words: int = 1, calls: int = 1) -> None:
         """Charge a sum or maximum over all nodes that all then know: an inner product, a stopping test."""
@@ -123,19 +133,6 @@ class Host:
     def scatter(self, words_per_node: int | Array = 1, calls: int = 1) -> None:
         """Charge the reverse of `gather`."""
         self._collect("scatter", words_per_node, 0, calls)
-
-    def forest(self, parent: Array, weights: Array | None = None) -> SpanningForest:
-        """Charge building a spanning forest of this graph, and return it; its `sweep` charges a pass over it.
-
-        `parent` is negative, or the node itself, at a root. ``weights[v]`` belongs to the edge from v to its parent,
-        and heavier edges are taken first. A breadth-first forest with equal weights is much the cheapest to build.
-        """
-        parent = sized(numbers(parent, "parent", -(2**31), self.n), "parent", self.n)
-        tree = Tree(np.where((parent < 0) | (parent == np.arange(self.n)), -1, parent))
-        if len(tree.order) < self.n:
-            raise InputError("parent has a cycle")
-        weights = np.ones(self.n) if weights is None else sized(np.asarray(weights, float), "weights", self.n)
-        return SpanningForest(self, tree, weights)
 
     def trace(self, primitive: str, words: int = 1) -> Array:
         """The messages behind one "exchange", "aggregate" or "total", as `Routine.trace` lists them."""
@@ -159,27 +156,20 @@ class Host:
         its centre, and `aggregate` on the result moves values between it and the old leaders.
         """
         labels = sized(numbers(labels, "labels", -1, self.n), "labels", self.n)
-        old, edges = np.flatnonzero(labels >= 0), labels[self.edges]
-        parts, needed = self._compose(labels[old], old, int(labels.max(initial=-1)) + 1)
-        spanning_trees(parts, None)
-        keep = (edges[:, 0] != edges[:, 1]) & (edges[:, 0] >= 0) & (edges[:, 1] >= 0)
-        return Host(self._site, parts, edges[keep], self._images[keep], None, needed, self._by_butterfly)
+        members = np.flatnonzero(labels >= 0)
+        parts, needed = self._compose(labels[members], members, int(labels.max(initial=-1)) + 1)
+        spanning_trees(parts, None)  # refuses a cluster that is not connected
+        edges = labels[self.edges]
+        tails, heads = edges.T
+        between = (tails != heads) & (tails >= 0) & (heads >= 0)
+        return Host(self._site, parts, edges[between], self._images[between], None, needed, self._by_butterfly)
 
     def subgraph(self, edges: Array | None = None, nodes: Array | None = None) -> Host:
         """Keep some edges, some nodes (renumbered in the order given), or both. Leaders and shortcuts stay: it is free.
 
         Each is a mask or a list of indices. `edges` may also be (k, 2) pairs of nodes, which keep all their parallels.
         """
-        keep = np.zeros(len(self.edges), bool)
-        if edges is None or np.ndim(edges) == 1:
-            keep[slice(None) if edges is None else chosen(edges, "edges", len(keep))] = True
-        else:
-            wanted, present = self._keys(numbers(edges, "edges", 0, self.n, pairs=True)), self._keys(self.edges)
-            wanted = distinct(wanted)
-            keep = np.r_[wanted, -1][np.searchsorted(wanted, present)] == present
-            if len(distinct(present[keep])) < len(wanted):
-                a, b = divmod(int(np.setdiff1d(wanted, present)[0]), self.n)
-                raise InputError(f"({a}, {b}) is not an edge of the graph")
+        keep = self._edge_mask(edges)
         if nodes is not None:
             return self._induced(chosen(nodes, "nodes", self.n), keep)
         return self._sharing(self._parts, self._plan, self._needed, self.edges[keep], self._images[keep])
@@ -190,12 +180,14 @@ class Host:
         The smaller end aggregates one word for each bundle whose images differ, and the sums cross the kept images.
         Products never need this, since each image can apply its own weight; sampling by merged weight does.
         """
-        _, first, bundle = np.unique(self._keys(self.edges), return_index=True, return_inverse=True)
-        image = np.sort(self._images, axis=1)
-        spread_out = first[distinct(bundle[(image != image[first[bundle]]).any(axis=1)])]
-        self.aggregate(np.bincount(self.edges[spread_out].min(axis=1), minlength=self.n))
-        self._open[-1].charge(("compose", 1, self._paid), 1, self._edge_load(spread_out))
-        return self.subgraph(first)
+        _, kept, bundle = np.unique(self._keys(self.edges), return_index=True, return_inverse=True)
+        images = np.sort(self._images, axis=1)
+        elsewhere = (images != images[kept[bundle]]).any(axis=1)
+        spread_out = kept[distinct(bundle[elsewhere])]
+        smaller_ends = self.edges[spread_out].min(axis=1)
+        self.aggregate(np.bincount(smaller_ends, minlength=self.n))
+        self._charge("compose", 1, self._edge_load(spread_out))
+        return self.subgraph(kept)
 
     def derive(
         self, members: Array, edges: Array, via_edge: Array | None = None, via_node: Array | None = None
@@ -222,27 +214,16 @@ class Host:
         nodes with the terminal it reaches. A midpoint of (a, b) can be listed with a, but that copies a's whole
         super-node before trimming it: use `split`.
         """
-        new, old = numbers(members, "members", 0, 2**31, pairs=True).T
-        order = np.argsort(new, kind="stable")
-        new, old, count = new[order], numbers(old[order], "old nodes", 0, self.n), int(new.max(initial=-1)) + 1
+        new, old = self._sorted_members(members)
+        count = int(new.max(initial=-1)) + 1
         edges = numbers(edges, "edges", 0, count, pairs=True)
         if len(loops := np.flatnonzero(edges[:, 0] == edges[:, 1])):
             raise InputError(f"edge {loops[0]} is a loop")
         parts, _ = self._compose(new, old, count)
         images = self._images_of(new, old, edges, via_edge, via_node)
-        leaders = parts.slots(np.arange(count), self._leader_nodes[old[np.searchsorted(new, np.arange(count))]])
-        needed = np.zeros(len(parts.node), bool)
-        needed[leaders] = needed[parts.slots(edges.ravel(), images.ravel())] = True
-        tree, rounds = spanning_trees(parts, leaders)
-        keep, global_only = tree.subtree_sums(needed) > 0, self._by_butterfly
-        network = self._site.network
-        if network.model == "hybrid" and self._site.shortcuts == "auto" and rounds > network.patience:
-            rounds, global_only = network.patience, True  # give up: a butterfly needs no paths
-        if not self._by_butterfly:
-            self._open[-1].charge(("trim", 1, self._paid), 1, rounds)
-        trimmed = Parts(network, parts.part[keep], parts.node[keep], count)
-        leaders, trees = ints(np.cumsum(keep)[leaders] - 1), Tree(parts.forest(tree.parent).select(keep).parent)
-        return Host(self._site, trimmed, edges, images, leaders, needed[keep], global_only, trees)
+        homes = old[np.searchsorted(new, np.arange(count))]
+        leaders = parts.slots(np.arange(count), self._leader_nodes[homes])
+        return self._trimmed(parts, edges, images, leaders)
 
     def split(self, series: Array, parallel: Array) -> Host:
         """Put a midpoint on the `series` edges, and double the `parallel` ones (masks or indices). It is free.
@@ -250,31 +231,37 @@ class Host:
         The j-th midpoint is node ``n + j``, on the first end of its edge's image, which holds the weight already. The
         row (a, b) becomes (a, midpoint); the rows (midpoint, b) are appended, and then the second copies.
         """
-        series, parallel = chosen(series, "series", len(self.edges)), chosen(parallel, "parallel", len(self.edges))
+        m = len(self.edges)
+        series, parallel = chosen(series, "series", m), chosen(parallel, "parallel", m)
         if len(distinct(np.r_[series, parallel])) < len(series) + len(parallel):
             raise InputError("an edge can be split only once")
-        old, middle, at = self._parts, self.n + np.arange(len(series)), self._images[series, 0]
-        edges, images = (np.r_[rows, rows[series], rows[parallel]] for rows in (self.edges, self._images))
-        edges[series, 1] = edges[len(self.edges) + np.arange(len(series)), 0] = middle
-        images[series, 1] = at
-        parts = Parts(self._site.network, np.r_[old.part, middle], np.r_[old.node, at], self.n + len(series))
+        midpoints = self.n + np.arange(len(series))
+        holders = self._images[series, 0]  # the midpoints' network nodes
+        edges = np.r_[self.edges, self.edges[series], self.edges[parallel]]
+        edges[series, 1] = midpoints
+        edges[m : m + len(series), 0] = midpoints
+        images = np.r_[self._images, self._images[series], self._images[parallel]]
+        images[series, 1] = holders
+        parts = self._parts_with(midpoints, holders, self.n + len(series))
         needed = np.r_[self._needed, np.ones(len(series), bool)]
-        return self._sharing(parts, self._plan.with_single_nodes(at), needed, edges, images)
+        return self._sharing(parts, self._plan.with_single_nodes(holders), needed, edges, images)
 
     def grounded(self, nodes: Array) -> Host:
         """Add a ground node, numbered `n`, with an edge to each of `nodes` (a mask or indices), listed last.
 
         Its super-node is the whole of each network component that it touches, and its edges are loops.
         """
-        nodes, network, old = chosen(nodes, "nodes", self.n), self._site.network, self._parts
-        at, root = self._leader_nodes[nodes], network.tree.root
-        touched = distinct(root[at]) if len(at) else root[:1]
-        ground = np.flatnonzero(np.isin(root, touched))
-        parts = Parts(network, np.r_[old.part, np.full(len(ground), self.n)], np.r_[old.node, ground], self.n + 1)
-        leaders = ints(np.r_[self._plan.leaders, len(old.node) + np.searchsorted(ground, touched[0])])
-        needed = np.r_[self._needed, np.isin(ground, np.r_[at, touched[0]])]
+        nodes = chosen(nodes, "nodes", self.n)
+        contacts = self._leader_nodes[nodes]
+        root_of = self._site.network.tree.root
+        roots = distinct(root_of[contacts]) if len(contacts) else root_of[:1]
+        ground = np.flatnonzero(np.isin(root_of, roots))
+        parts = self._parts_with(np.full(len(ground), self.n), ground, self.n + 1)
+        leader_slot = len(self._parts.node) + np.searchsorted(ground, roots[0])
+        leaders = ints(np.r_[self._plan.leaders, leader_slot])
+        needed = np.r_[self._needed, np.isin(ground, np.r_[contacts, roots[0]])]
         edges = np.r_[self.edges, np.column_stack([nodes, np.full(len(nodes), self.n)])]
-        images = np.r_[self._images, np.column_stack([at, at])]
+        images = np.r_[self._images, np.column_stack([contacts, contacts])]
         return Host(self._site, parts, edges, images, leaders, needed, self._by_butterfly)
 
     @cached_property
@@ -308,8 +295,10 @@ class Host:
 
     @cached_property
     def _crossing(self) -> Crossing:
-        owner, sender, receiver = self.edges.ravel(), self._images.ravel(), self._images[:, ::-1].ravel()
-        slot = self._parts.slots(owner, receiver)
+        owner = self.edges.ravel()  # of the value that crosses, for each direction of each edge
+        sender = self._images.ravel()
+        receiver = self._images[:, ::-1].ravel()
+        slot = self._parts.slots(owner, receiver)  # negative unless the receiver is a member too
         unheard = (slot < 0) | (self._by_butterfly & ~self._needed[slot])
         return Crossing(self._site.network, owner[unheard], sender[unheard], receiver[unheard])
 
@@ -324,13 +313,14 @@ class Host:
     def _collect(self, primitive: str, per_node: int | Array, per_edge: int, calls: int) -> None:
         key = per_node.tobytes() if isinstance(per_node, np.ndarray) else per_node, per_edge
         if key not in self._gathers:
-            network, counts = self._site.network, numbers(np.broadcast_to(per_node, self.n), "words", 0, 2**31)
-            words = np.bincount(self._leader_nodes, counts, network.n).astype(np.int64)
-            words += per_edge * np.bincount(self._images[:, 0], minlength=network.n)
-            self.total(calls=0)
-            self._gathers[key] = int(words.sum()), network.gather(words)
+            network = self._site.network
+            counts = numbers(np.broadcast_to(per_node, self.n), "words", 0, 2**31)
+            held = np.bincount(self._leader_nodes, counts, network.n).astype(np.int64)  # words at each network node
+            held += per_edge * np.bincount(self._images[:, 0], minlength=network.n)
+            self.total(calls=0)  # pays for the tree
+            self._gathers[key] = int(held.sum()), network.gather(held)
         moved, rounds = self._gathers[key]
-        self._open[-1].charge((primitive, moved, self._paid), calls, rounds)
+        self._charge(primitive, moved, rounds, calls)
 
     def _edge_load(self, edges: Array) -> int:
         u, v = self._images[edges].T
@@ -342,15 +332,61 @@ class Host:
             raise InputError(f"new node {empty[0]} has no members")
         names = np.bincount(old, minlength=self.n)
         rounds = self._aggregate.copied(names).length + self._crossing.load(names)
-        self._open[-1].charge(("compose", largest(names), self._paid), 1, rounds)
+        self._charge("compose", largest(names), rounds)
         return unite(self._parts, new, old, count, self._needed)
 
+    def _sorted_members(self, members: Array) -> tuple[Array, Array]:
+        """The new and the old node of each pair, by new node and then as listed."""
+        new, old = numbers(members, "members", 0, 2**31, pairs=True).T
+        order = np.argsort(new, kind="stable")
+        return new[order], numbers(old[order], "old nodes", 0, self.n)
+
     def _images_of(self, new: Array, old: Array, edges: Array, via_edge: Any, via_node: Any) -> Array:
-        edge, node = (
-            np.full(len(edges), -1) if via is None else sized(numbers(via, name, -1, high), name, len(edges)).copy()
-            for via, name, high in ((via_edge, "via_edge", len(self.edges)), (via_node, "via_node", self.n))
-        )
-        return place_edges(self.minor, (new, old), edges, edge, node)
+        def checked(via: Any, name: str, limit: int) -> Array:
+            if via is None:
+                return np.full(len(edges), -1)
+            return sized(numbers(via, name, -1, limit), name, len(edges)).copy()
+
+        on_edge = checked(via_edge, "via_edge", len(self.edges))
+        on_node = checked(via_node, "via_node", self.n)
+        return place_edges(self.minor, (new, old), edges, on_edge, on_node)
+
+    def _trimmed(self, parts: Parts, edges: Array, images: Array, leaders: Array) -> Host:
+        """A derived host, with each super-node cut back to the paths from its leader to its images."""
+        network, global_only = self._site.network, self._by_butterfly
+        needed = np.zeros(len(parts.node), bool)
+        needed[leaders] = True
+        needed[parts.slots(edges.ravel(), images.ravel())] = True
+        tree, rounds = spanning_trees(parts, leaders)
+        if network.model == "hybrid" and self._site.shortcuts == "auto" and rounds > network.patience:
+            rounds, global_only = network.patience, True  # give up: a butterfly needs no paths
+        if not self._by_butterfly:
+            self._charge("trim", 1, rounds)
+        on_a_path = tree.subtree_sums(needed) > 0
+        trimmed = Parts(network, parts.part[on_a_path], parts.node[on_a_path], parts.count)
+        new_slot = np.cumsum(on_a_path) - 1
+        trees = Tree(parts.forest(tree.parent).select(on_a_path).parent)
+        return Host(self._site, trimmed, edges, images, ints(new_slot[leaders]), needed[on_a_path], global_only, trees)
+
+    def _parts_with(self, part: Array, node: Array, count: int) -> Parts:
+        """These super-nodes, with more slots after their own."""
+        return Parts(self._site.network, np.r_[self._parts.part, part], np.r_[self._parts.node, node], count)
+
+    def _edge_mask(self, edges: Array | None) -> Array:
+        """The rows of `self.edges` that `subgraph`'s argument names."""
+        if edges is None:
+            return np.ones(len(self.edges), bool)
+        if np.ndim(edges) == 1:
+            mask = np.zeros(len(self.edges), bool)
+            mask[chosen(edges, "edges", len(mask))] = True
+            return mask
+        wanted = distinct(self._keys(numbers(edges, "edges", 0, self.n, pairs=True)))
+        present = self._keys(self.edges)
+        mask = np.r_[wanted, -1][np.searchsorted(wanted, present)] == present
+        if len(distinct(present[mask])) < len(wanted):
+            a, b = divmod(int(np.setdiff1d(wanted, present)[0]), self.n)
+            raise InputError(f"({a}, {b}) is not an edge of the graph")
+        return mask
 
     def _keys(self, pairs: Array) -> Array:
         a, b = pairs.T.astype(np.int64)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver.accounting._trees import ints
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 
 def numbers(values: Any, name: str, low: int, high: int, pairs: bool = False) -> Array:

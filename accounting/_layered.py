@@ -8,16 +8,16 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
-from lapsolver._errors import InputError
-from lapsolver._laplacian import MAX_INDEX
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import MAX_INDEX
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Inside, Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule, one_hop
 from lapsolver.accounting._shortcuts import Search
 from lapsolver.accounting._trees import Forest, Graph, Tree, ints, largest, least_of_each, most_repeated, offsets
-from lapsolver.kernels import net_protocols
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import protocols as protocols_kernels
+from lapsolver.kernels.shared.jit import Array
 
 LARGEST_LAYERED_TREE = 2**23
 """The one array as large as the layered graph is its spanning tree; past this size the automatic search has none."""
@@ -88,7 +88,7 @@ def colour_edges(n: int, u: Array, v: Array, seed: int) -> tuple[Array, int, int
     palette = max(1, 3 * largest(np.diff(start)) - 2)
     incident = ints(np.argsort(ends, kind="stable") % max(len(u), 1))
     colour, state, holder = np.zeros(len(u), np.int32), np.zeros(len(u), np.int32), np.full(palette, -1, np.int32)
-    return colour, palette, net_protocols.colour_edges(start, incident, seed, colour, state, holder)
+    return colour, palette, protocols_kernels.colour_edges(start, incident, seed, colour, state, holder)
 
 
 def heavy_paths(tree: Tree) -> tuple[Array, Array, Array]:

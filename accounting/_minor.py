@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._trees import Graph, Tree, ints, most_repeated, offsets, spread
-from lapsolver.kernels import net_protocols
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import protocols as protocols_kernels
+from lapsolver.kernels.shared.jit import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def _find_carriers(minor: Minor, start: Array, old: Array, edges: Array) -> tupl
     order = np.argsort(ends[:, 0], kind="stable")
     found, marks = np.full((len(edges), 2), -1, np.int32), np.full((4, n), -1, np.int32)
     arcs = ints(np.argsort(tails, kind="stable"))
-    net_protocols.find_images(offsets(tails, n), arcs, heads, start, ints(old), ints(ends[order]), marks, found)
+    protocols_kernels.find_images(offsets(tails, n), arcs, heads, start, ints(old), ints(ends[order]), marks, found)
     found[order] = found.copy()
     return found[:, 0] >> 1, found[:, 1]
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._errors import InputError
-from lapsolver._laplacian import adjacency, as_csr, is_networkx
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import adjacency, as_csr, is_networkx
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 MODELS = ("congest", "supported", "hybrid")
 CENTRING_SWEEPS = 7

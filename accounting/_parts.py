@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lapsolver._errors import InputError
-from lapsolver._laplacian import MAX_INDEX
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import MAX_INDEX
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._trees import Forest, Graph, distinct, ints, largest, offsets
-from lapsolver.kernels import net_trees
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import trees as trees_kernels
+from lapsolver.kernels.shared.jit import Array
 
 
 class Inside(NamedTuple):
@@ -57,7 +57,7 @@ class Parts:
         room = int(np.minimum(np.diff(graph.indptr)[self.node], np.diff(self.start)[self.part] - 1).sum())
         rows, columns = np.zeros(len(self.node) + 1, np.int32), np.empty(min(room, MAX_INDEX), np.int32)
         slot, load = np.full(graph.n, -1, np.int32), np.zeros(len(graph.indices), np.int32)
-        count = net_trees.induce(graph.indptr, graph.indices, self.start, self.node, slot, load, rows, columns)
+        count = trees_kernels.induce(graph.indptr, graph.indices, self.start, self.node, slot, load, rows, columns)
         if count > len(columns):
             raise InputError(f"the parts induce {count // 2:,} edges in all, past the limit of {MAX_INDEX // 2:,}")
         return Inside(Graph(rows, columns[:count].copy()), largest(load))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import Forest, ints, largest
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 
 @dataclass(frozen=True)

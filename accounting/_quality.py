@@ -11,12 +11,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import depth_first_order, dijkstra, minimum_spanning_tree
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
+from lapsolver._base.naming import public
 from lapsolver.accounting._network import Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._shortcuts import Search
 from lapsolver.accounting._trees import Graph, Tree, largest, least_of_each
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 DIAMETER_WORK = 200_000_000
 PRICING_WORK = 30_000_000
@@ -34,6 +35,7 @@ def _shortest(graph: Graph, edges: Array, lengths: Array, paths: list[Array]) ->
         yield float(distance[path[-1]]), previous, int(path[-1])
 
 
+@public("lapsolver.accounting")
 @dataclass(frozen=True, eq=False)
 class MovingCut:
     """A certificate that some disjoint paths have no good shortcut.
@@ -78,6 +80,7 @@ class MovingCut:
         return math.ceil(mean * (1 - graph.n * 2.0**-51))  # allow for the rounding of the sums
 
 
+@public("lapsolver.accounting")
 @dataclass(frozen=True, eq=False)
 class ShortcutQuality:
     """The outcome of `shortcut_quality`.

@@ -9,7 +9,7 @@ import numpy as np
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._schedule import Schedule, in_order
 from lapsolver.accounting._trees import distinct, largest, most_repeated
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.shared.jit import Array
 
 VALUE, PARTIAL_SUM = 0, 1
 LARGEST_BLOCK = 2**19

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from lapsolver.accounting._trees import Forest, Tree, ints, largest
-from lapsolver.kernels import net_schedule
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import schedule as schedule_kernels
+from lapsolver.kernels.shared.jit import Array
 
-if TYPE_CHECKING:
-    from lapsolver.accounting._network import Network
+
+class Links(Protocol):
+    """What a schedule needs to know of a network."""
+
+    capacity: int
+
+    def links(self, senders: Array, receivers: Array) -> tuple[Array, Array]: ...
 
 
 def _compact(ids: Array) -> tuple[Array, int]:
@@ -31,7 +36,7 @@ class Schedule:
     length: int
 
     @classmethod
-    def run(cls, network: Network, forest: Forest, urgency: Array | None = None) -> Schedule:
+    def run(cls, network: Links, forest: Forest, urgency: Array | None = None) -> Schedule:
         """Run all trees together. A link serves the most urgent word: by default the farthest from its root."""
         parent = forest.parent
         queue, inbox = network.links(forest.node, np.where(parent < 0, forest.node, forest.node[parent]))
@@ -44,8 +49,8 @@ class Schedule:
         ready, leaves = np.empty_like(parent), np.flatnonzero(children == 0)
         ready[: len(leaves)] = leaves
         space = np.full(queues, -1, np.int32), np.empty(queues, np.int32), np.zeros(inboxes, np.int64)
-        net_schedule.convergecast(slots, ready, len(leaves), network.capacity, *space)
-        time = ints(np.where(queue < 0, 0, slots[:, net_schedule.TIME]))
+        schedule_kernels.convergecast(slots, ready, len(leaves), network.capacity, *space)
+        time = ints(np.where(queue < 0, 0, slots[:, schedule_kernels.TIME]))
         return cls(forest, time, largest(time))
 
     @property
@@ -68,15 +73,15 @@ class Schedule:
     def carry(self, values: Array, op: int) -> Array:
         """Move the members' values along the messages, round by round, and return what each member ends with."""
         tree, time = Tree(self.forest.parent), self.time.copy()
-        net_schedule.settle(tree.parent, tree.order, time > 0, time)
+        schedule_kernels.settle(tree.parent, tree.order, time > 0, time)
         sequence = tree.order[tree.parent[tree.order] >= 0]
         sequence = sequence[np.argsort(time[sequence], kind="stable")]
         held = np.r_[values, np.zeros(len(time) - len(values), values.dtype)]
-        net_schedule.carry(tree.parent, sequence, op, np.arange(len(time)) < len(values), held)
+        schedule_kernels.carry(tree.parent, sequence, op, np.arange(len(time)) < len(values), held)
         return held[: len(values)]
 
 
-def one_hop(network: Network, senders: Array, receivers: Array) -> Schedule:
+def one_hop(network: Links, senders: Array, receivers: Array) -> Schedule:
     """Schedule independent messages; the first slots are the senders."""
     count = len(senders)
     parent = ints(np.r_[np.arange(count, 2 * count), np.full(count, -1)])

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lapsolver._arguments import one_of
-from lapsolver._errors import InputError
+from lapsolver._base.arguments import one_of
+from lapsolver._base.errors import InputError
 from lapsolver.accounting._butterfly import butterfly
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_repeated
-from lapsolver.kernels import net_protocols
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import protocols as protocols_kernels
+from lapsolver.kernels.shared.jit import Array
 
 SHORTCUTS = ("auto", "none", "baseline", "tree", "oblivious", "butterfly")
 NEED_A_TREE = ("baseline", "tree")
@@ -223,7 +223,9 @@ class Search:
             slots[0, :members], slots[1, :members], slots[2, :members] = parts.node, parts.part, -1
             slots[3, chosen] = np.roll(np.where(first, -1, chosen), -1)
             nodes[0, at[first]], nodes[2], state[2] = chosen[first], 0, 0
-            count, rounds = net_protocols.offer_edges(tree.parent, tree.order, threshold, members, slots, nodes, state)
+            count, rounds = protocols_kernels.offer_edges(
+                tree.parent, tree.order, threshold, members, slots, nodes, state
+            )
             if count >= 0:
                 break
             if bounded:

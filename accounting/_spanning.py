@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from lapsolver._base.errors import InputError
+from lapsolver.accounting._host import Host
+from lapsolver.accounting._indices import numbers, sized
 from lapsolver.accounting._routine import Routine
 from lapsolver.accounting._trees import Tree, least_of_each
-from lapsolver.kernels.jit import Array
-
-if TYPE_CHECKING:
-    from lapsolver.accounting._host import Host
+from lapsolver.kernels.shared.jit import Array
 
 
 def _stars(count: int, edges: Array, rank: Array, rng: np.random.Generator) -> Array:
@@ -29,15 +27,29 @@ def _stars(count: int, edges: Array, rank: Array, rng: np.random.Generator) -> A
     return (np.cumsum(~joins) - 1)[np.where(joins, target, np.arange(count))]
 
 
+def _checked_tree(parent: Array, n: int) -> Tree:
+    parent = sized(numbers(parent, "parent", -(2**31), n), "parent", n)
+    is_root = (parent < 0) | (parent == np.arange(n))
+    tree = Tree(np.where(is_root, -1, parent))
+    if len(tree.order) < n:
+        raise InputError("parent has a cycle")
+    return tree
+
+
 class SpanningForest:
-    """Made, and charged for, by `Host.forest`.
+    """A spanning forest of a host's graph, which is charged for as it is made.
+
+    `parent` is negative, or the node itself, at a root. ``weights[v]`` belongs to the edge from v to its parent, and
+    heavier edges are taken first. A breadth-first forest with equal weights is much the cheapest to build.
 
     Borůvka's fragments also give a pass that does not follow the depth. Undo the phases from the last: the flow on
     a tail's edge is the total demand inside the tail, counting flows already known at its boundary. So each phase
     costs an aggregation in its fragments and a crossing of their edges, which is what a product on them costs.
     """
 
-    def __init__(self, host: Host, tree: Tree, weights: Array) -> None:
+    def __init__(self, host: Host, parent: Array, weights: Array | None = None) -> None:
+        tree = _checked_tree(parent, host.n)
+        weights = np.ones(host.n) if weights is None else sized(np.asarray(weights, float), "weights", host.n)
         self._open, self._profile, self._height = host._open, host._paid, tree.height
         child = np.flatnonzero(tree.parent >= 0)
         forest = host.subgraph(np.column_stack([child, tree.parent[child]]))

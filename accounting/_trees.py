@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver.kernels import net_trees
-from lapsolver.kernels.jit import Array
+from lapsolver.kernels.network import trees as trees_kernels
+from lapsolver.kernels.shared.jit import Array
 
 
 def ints(values: Any) -> Array:
@@ -59,21 +59,21 @@ class Tree:
     def order(self) -> Array:
         """Children before parents. Nodes on a cycle are left out."""
         order = np.empty_like(self.parent)
-        return order[: net_trees.bottom_up(self.parent, np.zeros_like(order), order)]
+        return order[: trees_kernels.bottom_up(self.parent, np.zeros_like(order), order)]
 
     def subtree_sums(self, values: Array) -> Array:
         sums = values.astype(np.int32)
-        net_trees.add_upwards(self.parent, self.order, sums)
+        trees_kernels.add_upwards(self.parent, self.order, sums)
         return sums
 
     def path_sums(self, values: Array) -> Array:
         sums = values.astype(np.int32)
-        net_trees.add_downwards(self.parent, self.order, sums)
+        trees_kernels.add_downwards(self.parent, self.order, sums)
         return sums
 
     def rerooted(self, roots: Array) -> Tree:
         parent = self.parent.copy()
-        net_trees.reroot(parent, ints(roots))
+        trees_kernels.reroot(parent, ints(roots))
         return Tree(parent)
 
     @cached_property
@@ -122,7 +122,7 @@ class Graph(NamedTuple):
     def find(self, u: Array, v: Array) -> Array:
         """The position of each entry (u, v) in sorted rows, or -1."""
         found = np.empty(len(u), np.int32)
-        net_trees.find_entries(self.indptr, self.indices, ints(u), ints(v), found)
+        trees_kernels.find_entries(self.indptr, self.indices, ints(u), ints(v), found)
         return found
 
     def flood(self, sweeps: int, sources: Array | None = None) -> Flood:
@@ -130,11 +130,13 @@ class Graph(NamedTuple):
         starts = np.arange(self.n, dtype=np.int32)
         parent, reach = np.empty_like(starts), np.full_like(starts, -1)
         starts = starts if sources is None else ints(np.r_[sources, starts])
-        return Flood(parent, reach, net_trees.centred_trees(self.indptr, self.indices, starts, sweeps, parent, reach))
+        return Flood(
+            parent, reach, trees_kernels.centred_trees(self.indptr, self.indices, starts, sweeps, parent, reach)
+        )
 
     def diameter(self, roots: Array, work: int) -> tuple[int, int]:
         """Lower and upper bounds on the largest diameter among the components of `roots`."""
-        return net_trees.diameter_bounds(self.indptr, self.indices, ints(roots), work)
+        return trees_kernels.diameter_bounds(self.indptr, self.indices, ints(roots), work)
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,9 @@ import scipy.sparse as sp
 import lapsolver
 from benchmarks import graphs, measure
 from benchmarks.peers import PEERS, RTOL
-from lapsolver._cores import default_threads
-from lapsolver._workspace import Workspace
-from lapsolver.kernels import certificate, cycle, elimination
+from lapsolver._base.cores import default_threads
+from lapsolver._base.workspace import Workspace
+from lapsolver.kernels.solver import certificate, cycle, elimination
 
 EPS = 1e-8
 HEADER = [

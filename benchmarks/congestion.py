@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from lapsolver import _networks
 from lapsolver.accounting import aggregate
+from lapsolver.gallery import _networks
 
 RHOS = (1, 2, 4, 8, 16, 32, 64)
 RUNS = (("congest", "direct"), ("congest", "layered"), ("supported", "direct"), ("hybrid", "direct"))

@@ -16,9 +16,9 @@ import scipy.sparse as sp
 
 import lapsolver
 from lapsolver import Solver, gallery
-from lapsolver._paper._chebyshev import chebyshev_chain
-from lapsolver._paper._multigraph import Run
-from lapsolver._threads import Team
+from lapsolver._base.threads import Team
+from lapsolver._methods.paper.chebyshev import chebyshev_chain
+from lapsolver._methods.paper.multigraph import Run
 from lapsolver.accounting import Accountant, shortcut_quality
 from lapsolver.paper import Parameters
 
@@ -74,7 +74,7 @@ def solver_for(column: str, L: sp.csr_array, accountant: Accountant) -> Solver:
     solver = Solver(L, method=method, accountant=accountant, threads=1)
     if column == "Jacobi Chebyshev":
         engine = solver._engine
-        graph, run = engine.system.graph, Run(Parameters(), np.random.default_rng(0), Team())
+        graph, run = engine.system.graph, Run(Parameters(), np.random.default_rng(0), Team(), type(engine))
         with graph.link.scope("setup"):
             engine.first = replace(engine.first, chain=chebyshev_chain(engine.first.chain.level, graph, run))
     return solver

@@ -1,5 +1,6 @@
 """Every example in the docs and the docstrings runs, and the reference leaves nothing out."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -30,8 +31,17 @@ def test_a_pages_examples(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("source", with_examples(SOURCES))
 def test_a_modules_examples(source):
-    parts = [part for part in source.relative_to(ROOT).with_suffix("").parts if part != "lapsolver"]
-    assert doctest.testmod(importlib.import_module(".".join(["lapsolver", *parts])), optionflags=FLAGS).failed == 0
+    parts = [part for part in source.relative_to(ROOT).with_suffix("").parts if part not in ("lapsolver", "__init__")]
+    module = importlib.import_module(".".join(["lapsolver", *parts]))
+    # From the source, since doctest's own finder passes over a class that shows under its public name.
+    holders = ast.Module, ast.ClassDef, ast.FunctionDef
+    docstrings = [
+        ast.get_docstring(node) for node in ast.walk(ast.parse(source.read_text("utf-8"))) if isinstance(node, holders)
+    ]
+    runner = doctest.DocTestRunner(optionflags=FLAGS)
+    for docstring in filter(None, docstrings):
+        runner.run(doctest.DocTestParser().get_doctest(docstring, dict(vars(module)), source.name, str(source), 0))
+    assert runner.tries and not runner.failures
 
 
 def test_the_reference_names_all_that_is_public(capsys):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lapsolver._clusters import find_clusters
-from lapsolver._forest import Forest
-from lapsolver._operator import Operator
-from lapsolver._system import check_system
-from lapsolver._threads import Team
-from lapsolver.kernels import cycle
+from lapsolver._base.threads import Team
+from lapsolver._graphs.clusters import find_clusters
+from lapsolver._graphs.forest import Forest
+from lapsolver._graphs.operator import Operator
+from lapsolver._systems.system import check_system
+from lapsolver.kernels.solver import cycle
 
 from .systems import GRAPHS, demand
 

@@ -7,11 +7,11 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
+from lapsolver._base.errors import InputError
 from lapsolver._cli._console import Console
 from lapsolver._cli._options import parse
-from lapsolver._errors import ConvergenceError, InputError
-
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 1, 130
+from lapsolver._cli._status import INTERRUPTED, fail
+from lapsolver._solver.solution import ConvergenceError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,16 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def fail(error: BaseException) -> int:
-    """Print an error as one line, and return the exit status for it."""
-    message = " ".join(str(error).partition(". The best x")[0].splitlines()) or "out of memory"
-    print(f"lapsolver: error: {message}", file=sys.stderr)
-    return NOT_CONVERGED if isinstance(error, ConvergenceError) else BAD_INPUT
-
-
 def _on_ranks(options: Namespace) -> int:
     try:
-        from lapsolver.mpi._command import solve_command
+        from lapsolver._cli._ranks import solve_command
     except ImportError as error:
         raise InputError(str(error)) from None
     return solve_command(options)

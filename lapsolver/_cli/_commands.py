@@ -11,15 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 import lapsolver
-from lapsolver._arguments import positive
-from lapsolver._circuit import Circuit
+from lapsolver._base.arguments import positive
+from lapsolver._base.progress import ProgressBar
 from lapsolver._cli import _plots
 from lapsolver._cli._console import Console
 from lapsolver._cli._inputs import check_demand, components, load_demand, load_graph, make_solver, read_values
 from lapsolver._files import GraphFile, find_rows, read_pairs, write_table
-from lapsolver._progress import ProgressBar
-from lapsolver._solution import Solution
-from lapsolver._solver import require_converged
+from lapsolver._jobs.circuit import Circuit
+from lapsolver._solver.solution import Solution, require_converged
 
 
 def describe(graph: GraphFile) -> dict[str, Any]:
@@ -135,7 +134,7 @@ def info(options: Namespace, console: Console) -> None:
     weights = abs(sp.triu(graph.matrix, 1).data)
     weights = weights[weights > 0]
     summary = describe(graph) | {
-        "system": solver._kind,
+        "system": solver._engine.system.kind,
         "components": sizes.size,
         "largest_component": int(sizes.max(initial=0)),
         "isolated_nodes": int(np.count_nonzero(sizes == 1)),

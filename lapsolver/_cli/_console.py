@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver._files import write_table
 
 JSON_VERSION = 1

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from lapsolver import Solver, gallery
+from lapsolver._base.errors import InputError
 from lapsolver._cli._console import Console
-from lapsolver._errors import InputError
 from lapsolver._files import GraphFile, find_rows, read_graph, read_vector
 
 GALLERY = [name for name in gallery.__all__ if name not in ("congested_grid", "das_sarma_paths", "reweighted")]

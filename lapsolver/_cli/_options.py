@@ -10,7 +10,7 @@ import lapsolver
 from lapsolver._cli import _commands, _rounds, _warmup
 from lapsolver._cli._inputs import GALLERY
 from lapsolver._files import FORMATS, KINDS, REPEATS, WEIGHTS
-from lapsolver._methods import METHODS
+from lapsolver._methods.recipes import METHODS
 
 _INPUT = f"a graph or matrix file, or gallery:NAME:ARGUMENTS such as gallery:grid:300,300; names: {', '.join(GALLERY)}"
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.errors import InputError
 from lapsolver._cli._inputs import components
-from lapsolver._errors import InputError
 from lapsolver._files import GraphFile, atomic
 
 _SUFFIXES = (".png", ".svg", ".pdf")

@@ -9,7 +9,7 @@ from lapsolver._cli import _plots
 from lapsolver._cli._commands import describe, outcome
 from lapsolver._cli._console import Console
 from lapsolver._cli._inputs import check_demand, load_demand, load_graph, make_solver
-from lapsolver._solver import require_converged
+from lapsolver._solver.solution import require_converged
 
 
 def rounds(options: Namespace, console: Console) -> None:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._arguments import one_of
-from lapsolver._errors import InputError
+from lapsolver._base.arguments import one_of
+from lapsolver._base.errors import InputError
 from lapsolver._files._binary import read_mat, read_npy, read_npz
 from lapsolver._files._declared import BANNER, PROBLEM, read_dimacs, read_market, read_metis
 from lapsolver._files._edge_list import MarketBody, read_edge_list

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver._files._source import Source, shown
 from lapsolver._files._table import COMPILED_BYTES, Cells, Table
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import rounding_unit, symmetrised
 from lapsolver._files._edges import Listing
 from lapsolver._files._source import Source, option
-from lapsolver._laplacian import rounding_unit, symmetrised
 
 
 def check_real(source: Source, matrix: Any) -> None:

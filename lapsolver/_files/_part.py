@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import IO
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver._files._source import COMPRESSORS, PACKED_SUFFIXES, Source
 from lapsolver._files._table import Table
 

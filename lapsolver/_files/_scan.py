@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lapsolver.kernels import text as kernels
+from lapsolver.kernels.text import tables as kernels
 
 
 @functools.cache

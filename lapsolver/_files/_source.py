@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import IO, Any
 
-from lapsolver._arguments import one_of
-from lapsolver._errors import InputError, warn
-from lapsolver._laplacian import MAX_INDEX
+from lapsolver._base.arguments import one_of
+from lapsolver._base.errors import InputError, warn
+from lapsolver._base.matrices import MAX_INDEX
 
 FilePath = str | os.PathLike[str]
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from lapsolver._errors import InputError
+from lapsolver._base.errors import InputError
 from lapsolver._files._ids import FORMULA
 from lapsolver._files._source import FilePath
 

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._certificate import Certifier
-from lapsolver._graph import NO_INDICES
-from lapsolver._system import System
-from lapsolver._workspace import Workspace
-from lapsolver.kernels import certificate, ranks_rows
-from lapsolver.kernels.certificate import UNIT
+from lapsolver._base.workspace import Workspace
+from lapsolver._graphs.graph import NO_INDICES
+from lapsolver._proof.certificate import Certifier
+from lapsolver._systems.system import System
+from lapsolver.kernels.ranks import rows as rows_kernels
+from lapsolver.kernels.solver import certificate
+from lapsolver.kernels.solver.certificate import UNIT
 from lapsolver.mpi._forest import Phase, RankForest
 from lapsolver.mpi._halo import add_rows
 
@@ -60,7 +61,7 @@ class RankCertifier(Certifier):
         dust, energy, resistance = np.zeros((3, words))
         first, fragment = self._zeros(forest.count), forest.label
         add_rows(r, fragment if forest.phases else fragment[:0], first)
-        ranks_rows.add_magnitudes(r, dust.reshape(1, *self.work.tail))
+        rows_kernels.add_magnitudes(r, dust.reshape(1, *self.work.tail))
         dust *= 2 * UNIT
         for done in reversed(range(len(forest.phases))):
             phase = forest.phases[done]

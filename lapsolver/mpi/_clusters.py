@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lapsolver._clusters import FREE_SHARE, STRENGTH, Clusters, greedy_roots
-from lapsolver._graph import INDEX
-from lapsolver._threads import Team
-from lapsolver.kernels import clusters, ranks_rows
-from lapsolver.kernels.clusters import FREE, GROUND
+from lapsolver._base.threads import Team
+from lapsolver._graphs.clusters import FREE_SHARE, STRENGTH, Clusters, greedy_roots
+from lapsolver._graphs.graph import INDEX
+from lapsolver.kernels.ranks import rows as rows_kernels
+from lapsolver.kernels.solver import clusters
+from lapsolver.kernels.solver.clusters import FREE, GROUND
 from lapsolver.mpi._graph import Share, assemble
 from lapsolver.mpi._halo import Blocks, Halo, distinct
 
@@ -22,7 +23,7 @@ _UNSETTLED, _GROUNDED = -1, -2  # in place of a root's global id
 
 def scrambled(seed: int, ids: np.ndarray) -> np.ndarray:
     bits = np.empty(ids.size, np.uint64)
-    ranks_rows.scramble(seed, ids, bits)
+    rows_kernels.scramble(seed, ids, bits)
     return bits
 
 
@@ -104,7 +105,7 @@ class _Search:
 
     def _survey(self, nodes: np.ndarray, marks: np.ndarray) -> np.ndarray:
         out = np.empty((3, nodes.size), INDEX)
-        ranks_rows.survey(self.graph.arrays, self.heaviest, STRENGTH, nodes, marks.astype(np.uint64, copy=False), out)
+        rows_kernels.survey(self.graph.arrays, self.heaviest, STRENGTH, nodes, marks.astype(np.uint64, copy=False), out)
         return out
 
     def run(self) -> np.ndarray:

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lapsolver._forest import Forest, by_hops
-from lapsolver._graph import INDEX, NO_INDICES, Graph
-from lapsolver.kernels import ranks_forest
-from lapsolver.kernels.jit import NONE
+from lapsolver._graphs.forest import Forest, by_hops
+from lapsolver._graphs.graph import INDEX, NO_INDICES, Graph
+from lapsolver.kernels.ranks import forest as forest_kernels
+from lapsolver.kernels.shared.jit import NONE
 from lapsolver.mpi._graph import Share
 from lapsolver.mpi._halo import Blocks, Halo, distinct
 
@@ -53,7 +53,7 @@ class RankForest:
         while True:
             best = np.zeros(ids.size, np.int16), np.zeros(ids.size, INDEX), np.zeros(ids.size, np.int64)
             names = label, group, ids, halo.answer(ids[group][border])
-            left = ranks_forest.offer(
+            left = forest_kernels.offer(
                 (graph.indices, graph.values, graph.leak), (tails, entries), names, len(self.phases), best
             )
             if not ranks.count(left):
@@ -98,14 +98,14 @@ def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, 
     n, exits, whole = graph.n, graph.leak, by_hops(heaviest, lightest)
     if graph.ghosts.size and not whole:
         exits = exits.copy() if exits.size else np.zeros(n)
-        ranks_forest.find_exits(graph.arrays, graph.border, exits)
+        forest_kernels.find_exits(graph.arrays, graph.border, exits)
     trees = Forest.grow(Graph(*graph.arrays, exits), heaviest, lightest, graph.ghosts.size)
     roots = np.flatnonzero(trees.above == n)
     if graph.leak.size:
         roots = roots[trees.weight[roots] != graph.leak[trees.order[roots]]]
     trees.above[roots], trees.weight[roots] = n + 1 + np.arange(roots.size), np.inf
     label = np.empty(n, INDEX)
-    ranks_forest.inherit(trees.order, trees.above, label)
+    forest_kernels.inherit(trees.order, trees.above, label)
     return replace(trees, starts=np.array([0, n], INDEX)), label, roots.size, graph.border if whole else trees.order
 
 
@@ -119,7 +119,7 @@ def _bridges(
     if graph.ghosts.size:  # otherwise the fragments are whole components
         table = np.full(1 << (16 * count).bit_length() if 8 * count < graph.n else 0, NONE, INDEX)
         columns = np.concatenate([label, distinct(beyond)[1] + INDEX(count + 1)])
-        found = ranks_forest.bridges(graph.arrays, order, columns, table, tails, entries)
+        found = forest_kernels.bridges(graph.arrays, order, columns, table, tails, entries)
     end = found + leaking.size
     tails[found:end], entries[found:end] = leaking, NONE
     return tails[:end], entries[:end]

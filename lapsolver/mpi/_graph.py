@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lapsolver._clusters import Clusters
-from lapsolver._graph import INDEX, NO_LEAK, Graph, Link
-from lapsolver._threads import Team
-from lapsolver.kernels import cycle
-from lapsolver.kernels.team import ALONE
+from lapsolver._base.threads import Team
+from lapsolver._graphs.clusters import Clusters
+from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
+from lapsolver._graphs.link import Link
+from lapsolver.kernels.shared.team import ALONE
+from lapsolver.kernels.solver import cycle
 from lapsolver.mpi._halo import Blocks, Halo
 from lapsolver.mpi._ranks import runs
 

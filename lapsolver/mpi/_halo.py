@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lapsolver._graph import INDEX
-from lapsolver.kernels import ranks_rows
+from lapsolver._graphs.graph import INDEX
+from lapsolver.kernels.ranks import rows as rows_kernels
 from lapsolver.mpi._ranks import Ranks, runs
 
 
@@ -117,7 +117,7 @@ class Halo:
 def add_rows(source: np.ndarray, rows: np.ndarray, out: np.ndarray) -> np.ndarray:
     """out[rows] += source, repeats and all. Returns each column's sum of the magnitudes that were rounded."""
     rounded = np.zeros((1, *out.shape[1:]))
-    ranks_rows.add_rows(source, rows, out, rounded)
+    rows_kernels.add_rows(source, rows, out, rounded)
     return rounded.reshape(-1)
 
 

@@ -7,19 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from lapsolver._chain import Chain
-from lapsolver._contraction import Contraction
-from lapsolver._elimination import Elimination
-from lapsolver._factor import NO_FACTOR
-from lapsolver._graph import NO_INDICES, SHARED_MEMORY, Graph
-from lapsolver._level import Diagonal, Level, Row
-from lapsolver._methods import multigrid, passed_down
-from lapsolver._operator import Layout, Operator
-from lapsolver._setup import Setup
-from lapsolver._system import System
-from lapsolver._threads import Team
-from lapsolver._workspace import Pass, Workspace, nothing
-from lapsolver.kernels import cycle
+from lapsolver._base.threads import Team
+from lapsolver._base.workspace import Pass, Workspace, nothing
+from lapsolver._graphs.graph import NO_INDICES, Graph
+from lapsolver._graphs.link import SHARED_MEMORY
+from lapsolver._graphs.operator import Layout, Operator
+from lapsolver._levels.chain import Chain
+from lapsolver._levels.contraction import Contraction
+from lapsolver._levels.elimination import Elimination
+from lapsolver._levels.factor import NO_FACTOR
+from lapsolver._levels.level import Diagonal, Level, Row
+from lapsolver._methods.multigrid import multigrid, passed_down
+from lapsolver._methods.setup import Setup
+from lapsolver._systems.system import System
+from lapsolver.kernels.solver import cycle
 from lapsolver.mpi._clusters import coarsen
 from lapsolver.mpi._graph import RankLink, Share
 from lapsolver.mpi._halo import Halo, add_rows
@@ -42,7 +43,7 @@ class Transfer(Level):
         halo, ranks, size = self.halo, self.halo.ranks, self.below.size
         coarse_r, coarse_z = work.vector(size, r.dtype), work.vector(size, r.dtype)
         correct, team = self.below.bind(work, coarse_r, coarse_z), work.handle(size)
-        solve = work.fused(SHARED_MEMORY, correct) if self.gathered else correct
+        solve = work.fused(SHARED_MEMORY.silent, correct) if self.gathered else correct
         slots, demands, potentials = (
             dict(runs(*v)) for v in ((halo.wanted, halo.served), (r, halo.asked), (z, halo.asked))
         )

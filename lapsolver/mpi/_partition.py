@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._arguments import as_columns, whole
-from lapsolver._graph import NO_LEAK, Graph
-from lapsolver._system import entries_of
-from lapsolver._threads import Team
+from lapsolver._base.arguments import as_columns, whole
+from lapsolver._base.naming import public
+from lapsolver._base.threads import Team
+from lapsolver._graphs.graph import NO_LEAK, Graph
+from lapsolver._systems.system import entries_of
 from lapsolver.mpi._clusters import coarsen
 from lapsolver.mpi._graph import Share
 from lapsolver.mpi._halo import Blocks, Mail
@@ -22,6 +23,7 @@ _FEWEST_ENTRIES = 20_000  # that may be gathered, however small a rank's share i
 _IMBALANCE = 1.05
 
 
+@public("lapsolver.mpi")
 class Repartition:
     """What `repartition` returns.
 

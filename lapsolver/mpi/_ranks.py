@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._cores import allowed_cores, cpu_quota, default_threads
-from lapsolver._errors import InputError
+from lapsolver._base.cores import allowed_cores, cpu_quota, default_threads
+from lapsolver._base.errors import InputError
 
 Messages = Sequence[tuple[int, np.ndarray]]
 """Pairs of a rank and a contiguous array."""

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
-import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lapsolver._arguments import as_columns, one_of, whole
-from lapsolver._chain import Chain
-from lapsolver._engine import Engine
-from lapsolver._errors import InputError
-from lapsolver._progress import ProgressBar
-from lapsolver._refinement import Goal
-from lapsolver._setup import Setup, Stage, precision_for
-from lapsolver._solution import Solution, shaped
-from lapsolver._solver import Progress, checked_goal, require_converged, warn_removed
-from lapsolver._system import System, entries_of
-from lapsolver._threads import Team
+from lapsolver._base.arguments import Columns, as_columns, one_of, whole
+from lapsolver._base.errors import InputError
+from lapsolver._base.naming import public
+from lapsolver._base.threads import Team
+from lapsolver._base.workspace import Workspace
+from lapsolver._levels.chain import Chain
+from lapsolver._methods.setup import Stage, precision_for
+from lapsolver._solver.caller import Caller
+from lapsolver._solver.engine import Engine
+from lapsolver._solver.goal import Goal, Progress
+from lapsolver._solver.refinement import Attempt
+from lapsolver._solver.solution import Solution, require_converged
+from lapsolver._solver.solver import answer
+from lapsolver._systems.labels import Labels
+from lapsolver._systems.system import entries_of
 from lapsolver.mpi._certificate import RankCertifier
 from lapsolver.mpi._forest import RankForest
 from lapsolver.mpi._levels import build_chain
@@ -33,30 +37,63 @@ METHODS = ("auto", "jacobi", "multigrid")
 class RankEngine(Engine):
     """The serial engine with its forest, chains and certificate across ranks."""
 
-    certifier = RankCertifier
     forest: Any
-    graph: Any
 
-    def __init__(self, system: System, method: str, seed: int, team: Team) -> None:
-        self.system, self.method, self.seed = system, method, seed
-        self.graph = system.graph
-        fast = precision_for(system, self.graph.blocks.total)
-        names = ["auto", "multigrid"] if method == "auto" else [method]
-        self.stages = [*(Stage(name, fast, 10) for name in names), Stage(names[-1])]
-        self._built, self._lock = {}, threading.Lock()
-        self.forest = RankForest(self.graph, system.heaviest, system.lightest)
+    @property
+    def graph(self) -> Any:
+        """This rank's share."""
+        return self.system.graph
+
+    def _plan(self) -> list[Stage]:
+        fast = precision_for(self.system, self.graph.blocks.total)
+        names = ["auto", "multigrid"] if self.method == "auto" else [self.method]
+        return [*(Stage(name, fast, 10) for name in names), Stage(names[-1])]
+
+    def _start(self, team: Team) -> None:
+        self.forest = RankForest(self.graph, self.system.heaviest, self.system.lightest)
         self.first = self.attempt(self.stages[0], team)
 
     def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
-        return build_chain(self.system, self.graph, Setup(stage, self.seed, team, self._grown))
+        return build_chain(self.system, self.graph, self._setup(stage, team))
 
-    def attempts(self, team: Team) -> Any:
+    def certifier(self, work: Workspace) -> RankCertifier:
+        return RankCertifier(self.system, self.forest, work)
+
+    def attempts(self, team: Team) -> Iterator[Attempt]:
         yield self.first
         for stage in self.stages[1:]:
             if stage.method != self.first.method or stage is self.stages[-1]:
                 yield self.attempt(stage, team)
 
 
+class RankCaller(Caller):
+    """A rank that holds `rows` of the system's `n`."""
+
+    def __init__(self, ranks: Ranks, rows: int) -> None:
+        super().__init__(Labels(None, rows))
+        self.ranks, self.n = ranks, ranks.count(rows)
+
+    def columns(self, vector: Any, name: str) -> Columns:
+        rank, argument = self.ranks.rank, "b_rows" if name == "b" else name
+        return as_columns(vector, self.labels.n, f"rank {rank}'s {argument}", f"rows of L on rank {rank}")
+
+    def agreed(self, goal: Goal, demand: Columns, guessed: bool) -> Goal:
+        goal = replace(goal, maxiter=goal.most_steps(self.n))
+        width = demand.shape[1] if len(demand.shape) > 1 else -1
+        settings = {"eps": goal.eps, "rtol": goal.rtol or 0, "maxiter": goal.maxiter, "whether x0 is given": guessed}
+        require_alike(self.ranks, {**settings, "the number of columns of b": width})
+        return goal
+
+    def whole(self, demand: Columns) -> Columns:
+        """A row for each rank, which has the norms of its part."""
+        largest = np.maximum(abs(demand.values).max(axis=0, initial=0), 5e-324)
+        with np.errstate(over="ignore"):
+            norms = self.ranks.table(largest * np.sqrt(((demand.values / largest) ** 2).sum(axis=0)))
+        unit = self.ranks.most(demand.unit if self.labels.n else 0)
+        return Columns(norms, norms.shape, float(unit))
+
+
+@public("lapsolver.mpi")
 class Solver:
     """A system spread over MPI ranks, set up once and solved many times. Every rank makes every call.
 
@@ -84,7 +121,7 @@ class Solver:
             require_alike(ranks, {"method": METHODS.index(method), "seed": seed})
             with Team(self._threads, entries_of(L_rows)) as team:
                 self._engine = RankEngine(check_rows(L_rows, ranks, team), method, seed, team)
-            self._n = ranks.count(self._engine.system.n)
+            self._caller = RankCaller(ranks, self._engine.system.n)
         _release_heap()
 
     def solve(
@@ -113,35 +150,15 @@ class Solver:
         """As `solve`, but return the record and do not raise. Its `x` has this rank's rows; the rest is global."""
         ranks = self._ranks
         with ranks.together(), Team(self._threads, self._engine.graph.entries) as team:
-            goal = checked_goal(eps, rtol, maxiter, None if progress is True and ranks.rank else progress)
-            try:
-                return self._run(b_rows, x0, goal, team)
-            finally:
-                if isinstance(goal.progress, ProgressBar):
-                    goal.progress.close()
-
-    def _run(self, b: Any, x0: Any, goal: Goal, team: Team) -> Solution:
-        ranks, n, per = self._ranks, self._engine.system.n, f"rows of L on rank {self._ranks.rank}"
-        columns, shape, unit = as_columns(b, n, f"rank {ranks.rank}'s b_rows", per)
-        guess = None if x0 is None else as_columns(x0, n, f"rank {ranks.rank}'s x0", per)[0]
-        if guess is not None and guess.shape != columns.shape:
-            raise InputError(f"x0 has {guess.shape[1]} columns on rank {ranks.rank}, but b has {columns.shape[1]}")
-        goal = replace(goal, maxiter=goal.most_steps(self._n))
-        settings = {"eps": goal.eps, "rtol": goal.rtol or 0, "maxiter": goal.maxiter, "whether x0 is given": x0 is None}
-        require_alike(ranks, {**settings, "the number of columns of b": shape[1] if len(shape) > 1 else -1})
-        solution, removed = self._engine.run(columns, guess, goal, team)
-        if removed.any():  # a row for each rank, with the same column norms as b
-            largest = np.maximum(abs(columns).max(axis=0, initial=0), 5e-324)
-            with np.errstate(over="ignore"):
-                norms = ranks.table(largest * np.sqrt(((columns / largest) ** 2).sum(axis=0)))
-            warn_removed(removed, norms, float(ranks.most(unit if n else 0)))
-        return shaped(solution, solution.x.reshape(shape), shape)
+            speechless = progress is True and ranks.rank > 0
+            goal = Goal.checked(eps, rtol, maxiter, None if speechless else progress)
+            return answer(self._engine, self._caller, b_rows, x0, goal, team)
 
     def __repr__(self) -> str:
         engine, ranks = self._engine, self._ranks
         return (
-            f"Solver for {self._n:,} nodes on {ranks.size} ranks, method {engine.first.method}; rank {ranks.rank} has "
-            f"{engine.system.n:,} rows and {engine.graph.ghosts.size:,} ghosts"
+            f"Solver for {self._caller.n:,} nodes on {ranks.size} ranks, method {engine.first.method}; "
+            f"rank {ranks.rank} has {engine.system.n:,} rows and {engine.graph.ghosts.size:,} ghosts"
         )
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._dominance import Rows, refuse_diagonal
-from lapsolver._errors import InputError
-from lapsolver._graph import INDEX, Graph
-from lapsolver._laplacian import MAX_INDEX, checked_copy, entry, rounding_unit
-from lapsolver._system import Findings, System, classified, scanned
-from lapsolver._threads import Team
-from lapsolver.kernels import ranks_rows
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import MAX_INDEX, checked_copy, entry, rounding_unit
+from lapsolver._base.threads import Team
+from lapsolver._graphs.graph import INDEX, Graph
+from lapsolver._systems.dominance import Rows, refuse_diagonal
+from lapsolver._systems.system import Findings, System, classified, scanned
+from lapsolver.kernels.ranks import rows as rows_kernels
 from lapsolver.mpi._forest import RankForest
 from lapsolver.mpi._graph import Share
 from lapsolver.mpi._halo import Blocks, Mail, distinct
@@ -109,7 +109,7 @@ def _scanned(csr: sp.csr_array, blocks: Blocks, team: Team) -> tuple[Share, Find
     ghost += INDEX(blocks.count)
     indptr, indices, values = csr.indptr.astype(INDEX), np.empty(csr.nnz, INDEX), np.empty(csr.nnz)
     bits = csr.data.view(np.uint64)
-    asymmetry = ranks_rows.localise(indptr, csr.indices, bits, blocks.first, ghost, indices, values.view(np.uint64))
+    asymmetry = rows_kernels.localise(indptr, csr.indices, bits, blocks.first, ghost, indices, values.view(np.uint64))
     own = scanned(Graph(np.pad(indptr, (0, ghosts.size), mode="edge"), indices, values, diagonal=True), team)
     flawed, unbalanced, positive, light, heavy = blocks.ranks.most(
         [not own.clean, not own.balanced, own.positive, -own.lightest, own.heaviest]

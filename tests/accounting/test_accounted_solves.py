@@ -16,7 +16,7 @@ from strategies import seeds, systems
 from lapsolver import InputError, Solver, gallery, solve
 from lapsolver.accounting import Accountant
 from lapsolver.accounting._host import Host
-from lapsolver.kernels import certificate, cycle
+from lapsolver.kernels.solver import certificate, cycle
 
 MODELS = ["congest", "supported", "hybrid"]
 METHODS = ["auto", "jacobi", "multigrid", "cholesky"]

@@ -16,6 +16,7 @@ from minors import STEPS, contracted, eliminated, grounded
 from lapsolver import InputError, _networks
 from lapsolver.accounting import Accountant
 from lapsolver.accounting._network import read_network
+from lapsolver.accounting._spanning import SpanningForest
 
 
 def attached(graph, model="congest", **options):
@@ -161,7 +162,7 @@ def test_any_forest_is_built_and_swept(model, graph, seed):
     parent, depth = np.full(host.n, -1), np.zeros(host.n, int)
     for above, below in nx.dfs_edges(graph):
         parent[below], depth[below] = above, depth[above] + 1
-    forest = host.forest(parent, np.random.default_rng(seed).random(host.n))
+    forest = SpanningForest(host, parent, np.random.default_rng(seed).random(host.n))
     assert accountant.rounds > 0 or not graph.edges
     assert min(depth.max(), 1) <= price(accountant, forest.sweep) <= depth.max()
     assert price(accountant, forest.sweep, 4) <= depth.max() + 3
@@ -170,14 +171,14 @@ def test_any_forest_is_built_and_swept(model, graph, seed):
 @pytest.mark.parametrize(("model", "graph"), [("hybrid", nx.path_graph(4096)), ("congest", nx.wheel_graph(4096))])
 def test_a_deep_forest_does_not_cost_its_depth(model, graph):
     accountant, host = attached(graph, model)
-    forest = host.forest(np.arange(4096) - 1)
+    forest = SpanningForest(host, np.arange(4096) - 1)
     assert price(accountant, forest.sweep) < 300
     assert accountant.rounds < (4096 if model == "hybrid" else 3 * 4096)
 
 
 def test_a_breadth_first_forest_is_built_by_a_wave():
     accountant, host = attached(nx.path_graph(50), "supported")
-    host.forest(np.arange(50) - 1)
+    SpanningForest(host, np.arange(50) - 1)
     assert accountant.rounds == 50 + 49 + 50  # the wave, the echo, and a total
 
 
@@ -231,7 +232,7 @@ def test_a_scope_closes_after_an_error():
 
 def test_a_pickled_host_charges_its_own_accountant():
     accountant, coarse = busy_accountant()
-    forest = coarse.forest([8] * 9, np.arange(9))
+    forest = SpanningForest(coarse, [8] * 9, np.arange(9))
     copy, hosted, swept = pickle.loads(pickle.dumps((accountant, coarse, forest)))
     assert copy.to_dict() == accountant.to_dict()
     assert price(copy, hosted.exchange, 3) == price(accountant, coarse.exchange, 3) > 0
@@ -256,7 +257,7 @@ def test_graphs_without_edges(model, n):
     accountant, host = attached(sp.csr_array((n, n)), model)
     host.contract(np.arange(n)).subgraph(nodes=[]).exchange(2)
     host.derive(np.column_stack([np.arange(n)] * 2), []).simplified().aggregate(2)
-    host.forest(np.full(n, -1)).sweep(2)
+    SpanningForest(host, np.full(n, -1)).sweep(2)
     host.gather()
     host.total(2)
     assert accountant.rounds == 0 or model == "hybrid"
@@ -272,7 +273,7 @@ def test_graphs_without_edges(model, n):
         (lambda host: host.derive([[0, 0], [1, 1]], [[0, 1]], via_edge=[2]), "new edge 0"),
         (lambda host: host.derive([[0, 9]], []), "old nodes must lie"),
         (lambda host: host.subgraph([[0, 2]]), r"\(0, 2\) is not an edge"),
-        (lambda host: host.forest([1, 0, 1, 2]), "cycle"),
+        (lambda host: SpanningForest(host, [1, 0, 1, 2]), "cycle"),
     ],
 )
 def test_bad_derivations(step, message):

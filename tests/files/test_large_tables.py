@@ -12,7 +12,7 @@ from saving import edges, read, save
 from lapsolver._files import _ids, _scan, _table
 from lapsolver._files._source import Source
 from lapsolver._files._table import Table
-from lapsolver.kernels import text as kernels
+from lapsolver.kernels.text import tables as kernels
 
 ODD = [
     "007",
@@ -97,6 +97,6 @@ def test_names_that_share_a_hash_are_not_merged(monkeypatch):
 def test_small_files_load_no_kernel_and_no_heavy_library(tmp_path):
     script = (
         "import sys; from lapsolver._files import read_graph; read_graph(sys.argv[1]); "
-        "print({'lapsolver.kernels.text', 'networkx', 'scipy.io'} & set(sys.modules))"
+        "print({'lapsolver.kernels.text.tables', 'networkx', 'scipy.io'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, save(tmp_path, "1 2\n")], text=True) == "set()\n"

@@ -16,7 +16,7 @@ from oracle import balanced_rhs, centred, from_edges, true_error
 
 import lapsolver
 from lapsolver import ConvergenceError, InputError, gallery, mpi
-from lapsolver.kernels import cycle
+from lapsolver.kernels.solver import cycle
 from lapsolver.mpi import _levels, _system
 from lapsolver.mpi._ranks import Ranks
 
@@ -298,7 +298,7 @@ def own_communicator_and_cores(comm):
     half = comm.Split(comm.rank % 2)
     proves(half, gallery.grid(10 + comm.rank % 2, 9))
     half.Free()
-    assert comm.allreduce(Ranks.of(comm).threads) <= max(lapsolver._cores.default_threads(), comm.size)
+    assert comm.allreduce(Ranks.of(comm).threads) <= max(lapsolver._base.cores.default_threads(), comm.size)
 
 
 def repartition(comm):

@@ -1,0 +1,1 @@
+"""The kernels of the accountant's protocols and schedules, and of synchronous setup steps."""

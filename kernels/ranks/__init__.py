@@ -1,0 +1,1 @@
+"""The kernels that only a solve across MPI ranks needs."""

@@ -1,0 +1,121 @@
+"""The input checks' passes over a CSR matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lapsolver.kernels.shared.hashing import mix
+from lapsolver.kernels.shared.hints import prefetch
+from lapsolver.kernels.shared.jit import Array, flat_kernel, float64, helper, int64, uint64
+from lapsolver.kernels.shared.lanes import ROWS, fold, leading, load, magnitude, number, zeros
+from lapsolver.kernels.shared.team import part_of, share, spread
+
+FLAWS, ASYMMETRY, UNBALANCED, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(7)
+BATCH = 2048
+"""Entries are checked in batches of about so many, by loops that ignore the rows' ends and so are vectorised."""
+_MAGNITUDE = uint64(2**63 - 1)
+_ZERO, _HALF = uint64(0), uint64(32)
+
+
+@helper
+def _check_entries(rows: Array, columns: Array, bits: Array, n: int, found: Array) -> None:
+    asymmetry, positive, lightest, heaviest = found[ASYMMETRY], found[POSITIVE], found[LIGHTEST], found[HEAVIEST]
+    flaws, undiagonal = 0, int64(columns.size > 0)
+    for p in range(columns.size - 1):
+        flaws += (rows[p] == rows[p + 1]) & (columns[p] >= columns[p + 1])
+        undiagonal += rows[p] != rows[p + 1]
+    for p in range(columns.size):
+        i, j = uint64(rows[p]), uint64(columns[p])
+        code = mix(bits[p], (min(i, j) << _HALF) | max(i, j))
+        asymmetry += (code if j > i else _ZERO) - (code if j < i else _ZERO)
+        lightest, heaviest = min(lightest, bits[p] & _MAGNITUDE), max(heaviest, bits[p])
+        positive += uint64((j != i) & (int64(bits[p]) >= 0))
+        flaws += columns[p] >= n
+        undiagonal -= (j == i) & (int64(bits[p]) > 0)
+    found[ASYMMETRY], found[POSITIVE], found[LIGHTEST], found[HEAVIEST] = asymmetry, positive, lightest, heaviest
+    found[FLAWS] += uint64(flaws + abs(undiagonal))
+
+
+@flat_kernel
+def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, owners: Array, findings: Array) -> None:
+    """Read a matrix once, indexing with nothing unchecked, and fill one row of `findings` for each part.
+
+    `bits` is `values` seen as integers. FLAWS is zero if every row is in range, sorted, finite and has a positive
+    diagonal. ASYMMETRY adds a hash of each entry above the diagonal and subtracts one of each below: the parts' sum
+    is zero for a symmetric matrix, and otherwise with probability 2^-64. UNBALANCED counts rows whose sum is not
+    plainly zero.
+    LIGHTEST has the bits of the least magnitude, and HEAVIEST those of the most negative entry, if any.
+    `findings` starts as zero. `owners` is scratch, n + 2 BATCH for each part.
+    """
+    if spread(team):
+        return
+    n, found, owner = indptr.size - 1, findings[part_of(team)], owners[part_of(team)]
+    first, last = share(team, n)
+    base, found[LIGHTEST] = int64(indptr[first]), _MAGNITUDE
+    flaws = unbalanced = 0
+    for i in range(first, last):
+        start, stop = int64(indptr[i]), int64(indptr[i + 1])
+        if start > stop or stop > indices.size or stop - start > n:
+            flaws += 1
+            break
+        p, totals, sizes = start, zeros(load(values, 0)), zeros(load(values, 0))
+        while p < stop and p + ROWS <= values.size:  # most rows take one turn, so no branch is missed
+            prefetch(values, p + 32 * ROWS)
+            prefetch(indices, p)
+            entries = leading(load(values, p), stop - p)
+            totals, sizes, p = totals + entries, sizes + magnitude(entries), p + ROWS
+        total, size = number(fold(totals)), number(fold(sizes))
+        while p < stop:
+            total, size, p = total + values[p], size + abs(values[p]), p + 1
+        p = start
+        while p < stop:
+            for k in range(ROWS):
+                owner[uint64(p - base + k)] = i
+            p += ROWS
+        flaws += not size < np.inf
+        unbalanced += abs(total) > 2.0**-53 * (4 + min(stop - start, 24) // 2) * size
+        if stop - base >= BATCH or i + 1 == last:
+            _check_entries(owner, indices[base:stop], bits[base:stop], n, found)
+            base = stop
+    found[FLAWS] += uint64(flaws)
+    found[UNBALANCED] = unbalanced
+
+
+@flat_kernel
+def compare(team: int, old: Array, new: Array, ratios: Array) -> None:
+    """Each part's least and greatest ratio of new to old values."""
+    if spread(team):
+        return
+    first, last = share(team, old.size)
+    least, greatest = float64(np.inf).view(int64), 0
+    for p in range(first, last):
+        ratio = float64(new[p] / old[p]).view(int64)  # ordered like the floats, and vectorised
+        least, greatest = min(least, ratio), max(greatest, ratio)
+    ratios[part_of(team), 0] = int64(least).view(float64)
+    ratios[part_of(team), 1] = int64(greatest).view(float64)
+
+
+@flat_kernel
+def surpluses(
+    team: int, indptr: Array, indices: Array, values: Array, diagonal: Array, surplus: Array, roundings: Array
+) -> None:
+    """Each row's diagonal, and what it has over the other magnitudes, summed with compensation.
+
+    `roundings` counts the additions that may have been inexact when the user summed the row: none for whole numbers.
+    """
+    if spread(team):
+        return
+    first, last = share(team, diagonal.size)
+    for i in range(first, last):
+        high = low = own = 0.0
+        whole = True
+        for p in range(indptr[i], indptr[i + 1]):
+            term = values[p] if indices[p] == i else -abs(values[p])
+            own = term if indices[p] == i else own
+            whole &= (indices[p] == i) | (term == np.floor(term))
+            total = high + term
+            taken = total - high
+            low += (high - (total - taken)) + (term - taken)
+            high = total
+        diagonal[i], surplus[i] = own, high + low
+        roundings[i] = 0 if whole and own < 2.0**24 else indptr[i + 1] - indptr[i]

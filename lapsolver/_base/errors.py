@@ -1,0 +1,23 @@
+"""The exception for bad input, and warnings that point at the caller's line."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from types import FrameType
+
+from lapsolver._base.naming import public
+
+
+@public("lapsolver")
+class InputError(ValueError):
+    """A matrix, vector, file or option that cannot be used. The message names the cause."""
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning from the first frame outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lapsolver":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

@@ -1,0 +1,165 @@
+"""The threads of one setup or solve. They start with it and leave after it, so no two calls share any."""
+
+from __future__ import annotations
+
+import _thread
+import atexit
+import contextlib
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lapsolver._base.cores import allowed_cores, confine, default_threads, this_core, ways_to_wait
+from lapsolver.kernels.shared import team as native
+
+T = TypeVar("T")
+
+_GRAIN = 3000  # matrix entries that are worth handing to another thread
+_SPLIT = 32  # grains for each thread, from which its share is cut into turns
+_WORTH_A_THREAD = 30_000  # entries that are worth starting one for
+_TAPE_WORDS = 4096
+
+_leaving: set[threading.Lock] = set()
+"""Held by workers whose team has closed. On a busy machine one may not run for milliseconds, so no call waits."""
+
+
+@atexit.register
+def _see_off() -> None:
+    for running in list(_leaving):
+        with running:
+            pass
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_see_off, after_in_child=_leaving.clear)
+
+
+def parts_of(handle: int) -> int:
+    return handle % native.MAX_PARTS
+
+
+class Team:
+    """A context in which kernels may run on up to `threads` threads, for a problem with so many matrix `entries`."""
+
+    def __init__(self, threads: int | None = 1, entries: int = 0) -> None:
+        """None stands for `default_threads`."""
+        useful = min(entries // _WORTH_A_THREAD + 1, native.MAX_PARTS // native.TURNS - 1)
+        self.size = min(threads or default_threads(), useful) if useful > 1 else 1
+        memory = np.zeros(native.SLOT * native.TURNS * self.size + native.MAX_PARTS // 8, np.int64)
+        start = memory.ctypes.data
+        skipped = -start % native.MAX_PARTS
+        self._mailbox, self._address = memory[skipped // 8 :], start + skipped
+        self._mailbox[native.DISPATCH] = native.dispatcher().address
+        self._mailbox[native.YIELD : native.NAP + 1] = ways_to_wait()
+        self._mailbox[native.THREADS] = self.size
+        self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
+        self._workers: list[threading.Lock] = []
+        self._open = True
+        self.one = self._address + 1
+        """The handle for a kernel that runs as one part."""
+
+    def __enter__(self) -> Team:
+        if self.size == 1:
+            return self
+        native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
+        cores, placing = allowed_cores(), threading.Lock()
+        with placing, contextlib.suppress(RuntimeError):  # out of threads: the caller runs their parts
+            for thread in range(1, self.size):
+                running = threading.Lock()
+                running.acquire()
+                worker = _thread.start_new_thread(self._work, (thread, running, placing, cores))  # `Thread` would wait
+                self._workers.append(running)
+                # Linux may start a thread on its parent's core, and leave it waiting there for a whole solve.
+                confine(worker, cores - {this_core()})
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._open = False
+        self._mailbox[native.RECALL] += 1
+        _leaving.update(self._workers)  # last: after Ctrl-C just here, an exit must not wait for one that stays
+
+    def _work(self, thread: int, running: threading.Lock, placing: threading.Lock, cores: set[int]) -> None:
+        try:
+            with placing:
+                confine(_thread.get_ident(), cores)  # once it runs, it must be free to leave a busy core
+            self._serve(thread)
+        finally:
+            running.release()
+            _leaving.discard(running)
+
+    def _serve(self, thread: int) -> None:
+        while True:
+            recall = int(self._mailbox[native.RECALL])
+            self._drain()
+            if not self._open:
+                return
+            native.serve(self._address, thread, recall)
+
+    def _drain(self) -> None:
+        while self._tasks and self._open:
+            try:
+                task, future = self._tasks.popleft()
+            except IndexError:  # another thread took it
+                return
+            try:
+                future.set_result(task())
+            except BaseException as error:
+                future.set_exception(error)
+                if not isinstance(error, Exception):
+                    raise
+
+    def _post(self, tasks: Sequence[Callable[[], T]]) -> list[Future[T]]:
+        futures: list[Future[T]] = [Future() for _ in tasks]
+        self._tasks.extend(zip(tasks, futures, strict=True))
+        self._mailbox[native.RECALL] += 1
+        return futures
+
+    def _result(self, future: Future[T]) -> T:
+        self._drain()  # what no worker has begun
+        return future.result()
+
+    def handle(self, entries: int, few: bool = False) -> int:
+        """A kernel's `team` argument, for work on so many entries.
+
+        Large work has several parts for each thread, so that a slow core holds nobody up; unless `few` are better.
+        """
+        if not few and self.size > 1 and entries >= _SPLIT * _GRAIN * self.size:
+            return self._address + native.TURNS * self.size
+        return self._address + max(1, min(self.size, entries // _GRAIN))
+
+    def aside(self, task: Callable[[], T]) -> Callable[[], T]:
+        """Start a sequential task on a worker, whose parts the caller takes meanwhile. Returns a wait for it."""
+        if not self._workers:
+            result = task()
+            return lambda: result
+        return partial(self._result, self._post([task])[0])
+
+    def each(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Run independent, sequential tasks on whichever threads are free; or in turn, if they go on a tape."""
+        if len(tasks) == 1 or not self._workers or self._mailbox[native.TAPE]:
+            return [task() for task in tasks]
+        return [self._result(future) for future in self._post(tasks)]
+
+    def taped(self, calls: Callable[[], None]) -> Callable[[], None]:
+        """Record `calls`, which must only call threaded kernels on arrays it keeps alive, to repeat without Python."""
+        tape = np.empty(_TAPE_WORDS, np.int64)
+        start = tape.ctypes.data
+        self._mailbox[native.TAPE], self._mailbox[native.TAPE_END] = start, start + tape.nbytes
+        try:
+            calls()
+            end = int(self._mailbox[native.TAPE])
+        finally:
+            self._mailbox[native.TAPE] = 0
+        if end > start + tape.nbytes:
+            return calls
+
+        def repeat(alive: object = (tape, calls)) -> None:
+            native.replay(self.one, self._address, start, end)
+
+        return repeat

@@ -1,0 +1,102 @@
+"""Links that report each communication step to an accountant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lapsolver._base.errors import InputError
+from lapsolver._graphs.graph import Graph
+from lapsolver._graphs.link import Link
+from lapsolver._systems.system import System
+
+if TYPE_CHECKING:
+    from lapsolver.accounting._host import Host
+
+
+@dataclass
+class _Width:
+    """How many right-hand sides are being solved. A block's padding is not sent."""
+
+    words: int = 1
+
+
+class NetworkLink(Link):
+    silent = False
+
+    def __init__(self, host: Host, width: _Width | None = None) -> None:
+        self.host, self._width = host, width or _Width()
+
+    def to(self, host: Host) -> NetworkLink:
+        """The link of a graph derived from this one."""
+        return NetworkLink(host, self._width)
+
+    def gathered(self) -> NetworkLink:
+        """Send the graph to one node, and return the link for solving on it there."""
+        self.host.gather(words_per_node=1, words_per_edge=1)
+        return _GatheredLink(self.host, self._width)
+
+    def scope(self, name: str) -> Any:
+        return self.host.scope(name)
+
+    def carry(self, columns: int) -> None:
+        self._width.words = columns
+
+    def exchange(self, x: np.ndarray) -> None:
+        self.host.exchange(self._width.words)
+
+    def aggregate(self, x: np.ndarray) -> None:
+        self.host.aggregate(self._width.words)
+
+    def substitute(self, v: np.ndarray) -> None:
+        self.host.exchange(self._width.words, calls=2)
+
+    def total(self, sums: np.ndarray) -> None:
+        self.host.total(self._width.words * sums.shape[1])
+
+    def span(self, order: np.ndarray, above: np.ndarray, weight: np.ndarray, several: bool) -> None:
+        from lapsolver.accounting._spanning import SpanningForest  # a plain solve never loads the accountant
+
+        parent, weight_above = np.empty(order.size, np.int64), np.empty(order.size)
+        parent[order] = np.append(order.astype(np.int64), -1)[above]
+        weight_above[order] = weight
+        self._forest = SpanningForest(self.host, parent, weight_above)
+        self._several = several
+
+    def group_totals(self, sums: np.ndarray) -> None:
+        if self._several:
+            self._forest.sweep(self._width.words, calls=2)
+        else:
+            self.host.total(self._width.words)
+
+    def route(self, r: np.ndarray) -> None:
+        words = self._width.words
+        self._forest.sweep(words)
+        if self._several:
+            self._forest.sweep(2 * words + 1)  # each component's energy, rounding and resistance
+        self.host.total(2 * words + 1)
+
+
+class _GatheredLink(NetworkLink):
+    def substitute(self, v: np.ndarray) -> None:
+        self.host.gather(self._width.words)
+        self.host.scatter(self._width.words)
+
+
+def link_of(graph: Graph) -> NetworkLink:
+    assert isinstance(graph.link, NetworkLink)
+    return graph.link
+
+
+def attach(system: System, accountant: Any) -> System:
+    """The system with its graph placed on the accountant's network."""
+    from lapsolver.accounting import Accountant
+
+    if not isinstance(accountant, Accountant):
+        raise InputError(f"accountant must be a lapsolver.accounting.Accountant, not {type(accountant).__name__}")
+    host = accountant._attach(system.graph.adjacency(), copies=1 + system.covered)
+    with host.scope("setup"):
+        host.total(words=3)  # the kind of matrix and the range of its weights
+    return replace(system, graph=replace(system.graph, link=NetworkLink(host)))

@@ -1,0 +1,100 @@
+"""Eliminate: sparsified Cholesky, by α-DD sets, the Jacobi operator and sampled Schur complements."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._graphs.link import Link
+from lapsolver._methods.paper.multigraph import Multigraph, Run, largest_at
+from lapsolver._methods.paper.spanners import spectral_sparsify
+from lapsolver._methods.paper.walks import random_walk_schur, uncongested
+from lapsolver.kernels.paper import jacobi as jacobi_kernels
+
+
+@dataclass(frozen=True)
+class JacobiStep:
+    """The elimination of one α-DD set; see `kernels.paper.jacobi`."""
+
+    nodes: np.ndarray
+    inside: jacobi_kernels.Rows
+    outside: jacobi_kernels.Rows
+    inverse: np.ndarray
+    terms: int
+    link: Link
+
+    @classmethod
+    def of(cls, graph: Multigraph, eliminated: np.ndarray, names: np.ndarray, terms: int, link: Link) -> JacobiStep:
+        """Node v of the graph is entry `names[v]` of the vectors."""
+
+        def arrays(rows: sp.csr_array, columns: np.ndarray) -> jacobi_kernels.Rows:
+            return rows.indptr.astype(np.int64), columns[rows.indices], rows.data
+
+        rows = graph.adjacency()[eliminated]
+        inside, outside = rows[:, eliminated], rows[:, ~eliminated]
+        leaving = outside.sum(axis=1)
+        inverse = np.divide(1, leaving, out=np.zeros(leaving.size), where=leaving > 0)
+        within, without = arrays(inside, np.arange(leaving.size)), arrays(outside, names[~eliminated])
+        return cls(names[eliminated], within, without, inverse, terms, link)
+
+    def substitute(self, forward: bool, scratch: np.ndarray, v: np.ndarray) -> None:
+        for _ in range(1 + (self.terms if self.inside[2].size else 0)):
+            self.link.exchange(v)
+        jacobi_kernels.substitute(self.nodes, self.inside, self.outside, self.inverse, self.terms, forward, scratch, v)
+
+
+@dataclass(frozen=True)
+class Eliminated:
+    """The `steps` are Z₁ and Z₂. `schur` approximates the Schur complement onto `terminals`."""
+
+    steps: tuple[JacobiStep, ...]
+    terminals: np.ndarray
+    schur: Multigraph
+
+
+def dominant_subset(graph: Multigraph, run: Run) -> np.ndarray:
+    """A mask of nodes that each have at most 1 / (1 + α) of their weight inside it. It is not empty.
+
+    In each pass some nodes propose themselves, low degrees first, and those that would break the rule withdraw.
+    """
+    (tails, heads, weights), n, degrees = graph.arcs(), graph.n, graph.degrees()
+
+    def weight_to(arcs: np.ndarray) -> np.ndarray:
+        graph.exchange()
+        return np.bincount(tails, weights * arcs, n)
+
+    allowed = weight_to(np.ones(tails.size)) / (1 + run.parameters.alpha)
+    chosen, slack = np.zeros(n, bool), allowed
+    for turn in range(run.parameters.subset_passes):
+        open_ = ~chosen & (slack >= 0) & (weight_to(chosen[heads] & (weights > slack[heads])) == 0)
+        priority = open_ * (1 + run.random.random(n)) / (1 + degrees)
+        rivals = (2 * weights > np.minimum(slack[tails], slack[heads])) | (turn == 0)
+        graph.exchange()
+        proposed = priority > largest_at(tails, priority[heads] * rivals, n)
+        proposed &= 2 * weight_to(priority[heads] > priority[tails]) <= slack
+        broken = weight_to((chosen | proposed)[heads]) > allowed
+        chosen |= proposed & ~broken & (weight_to((chosen & broken)[heads]) == 0)
+        slack = allowed - weight_to(chosen[heads])
+    return chosen
+
+
+def eliminate(graph: Multigraph, most_terminals: float, run: Run, outer: Link | None = None) -> Eliminated:
+    """Remove one α-DD set, and more until few enough terminals are left or the rounds are used up."""
+    parameters, names, steps = run.parameters, np.arange(graph.n), list[JacobiStep]()
+    with graph.scope("Eliminate"):
+        while graph.n and len(steps) < parameters.elimination_rounds and (not steps or graph.n > most_terminals):
+            graph = spectral_sparsify(graph, run)
+            with graph.scope("α-DD subset"):
+                eliminated = dominant_subset(graph, run)
+            if steps:  # sampling may have cut a node off, and eliminating that one would make the chain singular
+                eliminated &= graph.degrees() > 0
+                if not eliminated.any():
+                    break
+            with graph.scope("RandomWalkSchur"):
+                eliminated = uncongested(graph, eliminated, run)
+                steps.append(JacobiStep.of(graph, eliminated, names, parameters.jacobi_terms, graph.link(outer)))
+                graph, names = random_walk_schur(graph, eliminated, run), names[~eliminated]
+                graph.total(2)  # the nodes and edges left
+    return Eliminated(tuple(steps), names, graph)

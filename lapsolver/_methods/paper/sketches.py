@@ -1,0 +1,83 @@
+"""Electrical quantities of every edge, estimated from a few solves with random right-hand sides."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lapsolver._graphs.graph import NO_LEAK, Graph
+from lapsolver._methods.paper.multigraph import Multigraph, Run
+from lapsolver._methods.setup import InnerSolver
+from lapsolver._systems.system import System
+
+_MOST_STEPS = 5000  # a sketch only steers the sampling, so a hard system gets the best x found by then
+
+
+def system_of(graph: Graph) -> System:
+    weights = np.r_[-graph.values, graph.leak[graph.leak > 0]]
+    return System(graph, 0, *((weights.min(), weights.max()) if weights.size else (1.0, 1.0)))
+
+
+def engine_of(graph: Graph, run: Run) -> InnerSolver:
+    inner = run.parameters.inner
+    return run.make_solver(system_of(graph), run.parameters if inner == "minor" else inner, run.seed(), run.team)
+
+
+def free_graph(graph: Multigraph, terminal: np.ndarray) -> Graph:
+    """L_FF: the non-terminals, with the terminals as their ground."""
+    leak = (graph.adjacency() @ terminal.astype(float))[~terminal]
+    return graph.induced(~terminal).graph(leak=leak if leak.any() else NO_LEAK)
+
+
+class Sketches:
+    """Of one graph with no parallel edges. Π = W^½ B L⁺ Bᵀ W^½ is the projection whose entries they estimate."""
+
+    def __init__(self, graph: Multigraph, run: Run) -> None:
+        self.graph, self.run, self._incidence = graph, run, graph.incidence()
+        self._columns = run.parameters.sketch_columns
+        with graph.scope("inner solver"):
+            self._engine = engine_of(graph.graph(), run)
+
+    def _project(self, q: np.ndarray, engine: InnerSolver, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Π q, or the same with the potentials outside `nodes` held at zero."""
+        self.graph.aggregate(q.shape[1])  # the demands
+        demands = (self._incidence.T @ q)[nodes]
+        potentials = np.zeros((self.graph.n, q.shape[1]))
+        potentials[nodes] = engine.approximate(demands, self.run.parameters.sketch_eps, self.run.team, _MOST_STEPS)
+        self.graph.exchange(q.shape[1])
+        return self._incidence @ potentials
+
+    def signs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Random signs q on the edges, and Π q."""
+        q = self.run.random.integers(2, size=(self.graph.m, self._columns), dtype=np.int8) * 2.0 - 1
+        with self.graph.scope("leverages"):
+            return q, self._project(q, self._engine)
+
+    @staticmethod
+    def leverages(q: np.ndarray, projected: np.ndarray) -> np.ndarray:
+        """(Π q)² estimates a leverage and (q - Π q)² its complement. Their ratio is in [0, 1], and exact on bridges."""
+        inside, outside = (projected**2).sum(axis=1), ((q - projected) ** 2).sum(axis=1)
+        return inside / (inside + outside)
+
+    def terminal_effects(self, terminal: np.ndarray, q: np.ndarray, projected: np.ndarray) -> np.ndarray:
+        """L⁺ (SC ⊕ 0) L⁺ is L⁺ less L_FF⁻¹, so one more solve with the terminals grounded gives each edge's part."""
+        if not terminal.all():
+            with self.graph.scope("terminal effects"):
+                self.graph.exchange()  # the weights to the terminals
+                engine = engine_of(free_graph(self.graph, terminal), self.run)
+                projected = projected - self._project(q, engine, ~terminal)
+        return (projected**2).mean(axis=1)
+
+    def correlations(self, among: np.ndarray) -> np.ndarray:
+        """For each edge e of a mask, the sum of |Π_ef| over its other edges f.
+
+        Cauchy variables go on a random half of them and are read on the other; then the halves change places.
+        """
+        random, pairs = self.run.random, self._columns // 2
+        half = random.random((int(among.sum()), pairs)) < 0.5
+        cauchy, q = random.standard_cauchy(half.shape), np.zeros((self.graph.m, 2 * pairs))
+        q[among] = np.c_[cauchy * half, cauchy * ~half]
+        with self.graph.scope("correlations"):
+            read = abs(self._project(q, self._engine)[among])
+        sums = np.zeros(self.graph.m)
+        sums[among] = 2 * np.median(np.where(half, read[:, pairs:], read[:, :pairs]), axis=1)
+        return sums

@@ -1,0 +1,89 @@
+"""The table of methods, what is done to a graph before its recipe, and how `auto` chooses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lapsolver._graphs.graph import Graph
+from lapsolver._levels.chain import Chain
+from lapsolver._levels.elimination import Elimination
+from lapsolver._levels.factor import NO_FACTOR, Factor
+from lapsolver._levels.level import Level
+from lapsolver._methods.cholesky import cholesky
+from lapsolver._methods.jacobi import jacobi
+from lapsolver._methods.multigrid import multigrid
+from lapsolver._methods.setup import PEELED, Setup
+from lapsolver._systems.system import System
+
+RECIPES: dict[str, Callable[[Graph, Setup], Level]] = {"jacobi": jacobi, "multigrid": multigrid, "cholesky": cholesky}
+METHODS = ("auto", *RECIPES, "minor")
+
+_UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
+_SMALL_CORE = 0.2  # of the entries, under which float32 saves less in the loop than its second correction costs
+
+
+def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
+    """Return the method that was chosen, and its chain."""
+    graph, method = system.graph, setup.stage.method
+    if method == "minor":
+        from lapsolver._methods.paper.algorithm import minor_chain  # slow to import, and seldom used
+
+        return method, minor_chain(system, setup)
+    if system.deficient_leak is not None:
+        return _as_given(system, system.deficient_leak, setup)
+
+    if method == "auto":
+        if (graph.n <= _UNPEELED or not setup.is_thin(graph)) and (factor := setup.outright(graph)):
+            return "cholesky", Chain(factor, None)
+        if graph.n > setup.direct and not setup.is_thin(graph) and setup.expands(graph):
+            method = "jacobi"
+    if method == "jacobi":
+        return method, Chain(NO_FACTOR, jacobi(graph, setup))
+
+    exact, graph = _reduced(graph, setup)
+    if graph.n <= setup.direct:
+        whole = exact.then(setup.dense(graph))
+        return "cholesky" if method == "auto" else method, Chain(whole, None)
+    if graph.entries < _SMALL_CORE * system.graph.entries:
+        setup.stage = replace(setup.stage, dtype=np.float64)
+
+    if method == "auto":
+        peeled = bool(exact.blocks)  # else the questions above have been asked of this very graph
+        if peeled and (factor := setup.outright(graph)):
+            return "cholesky", Chain(exact.then(factor), None)
+        method = "jacobi" if peeled and setup.expands(graph) else "multigrid"
+    core = [graph]  # handed on, as in `multigrid`
+    del graph
+    return method, Chain(exact, RECIPES[method](core.pop(), setup))
+
+
+def refresh_chain(chain: Chain, system: System, setup: Setup) -> Chain:
+    """The chain for new weights on the same pattern. Exact eliminations are redone: their order depends on it alone."""
+    if not chain.level:
+        return build_chain(system, setup)[1]
+    exact, graph = _reduced(system.graph, setup) if chain.reduced else (NO_FACTOR, system.graph)
+    return Chain(exact, chain.level.refreshed(graph, setup.team), chain.loop)
+
+
+def _as_given(system: System, true_leak: np.ndarray, setup: Setup) -> tuple[str, Chain]:
+    """The loop multiplies by a matrix that is not quite dominant; its dominant neighbour only preconditions."""
+    graph = system.graph
+    method = "multigrid" if setup.stage.method == "auto" else setup.stage.method
+    given = setup.operator(replace(graph, leak=true_leak))
+    level = Elimination(graph.n, NO_FACTOR, RECIPES[method](graph, setup), given)
+    return method, Chain(NO_FACTOR, level)
+
+
+def _reduced(graph: Graph, setup: Setup) -> tuple[Factor, Graph]:
+    """What is done once, outside the loop: renumbering, and exact elimination."""
+    exact, graph = setup.localise(graph)
+    while graph.n > setup.direct and setup.is_thin(graph):
+        before = graph.n
+        peeled, graph = setup.peel(graph)
+        exact = exact.then(peeled)
+        if graph.n >= PEELED * before:
+            break
+    return exact, graph

@@ -1,0 +1,163 @@
+"""The steps that recipes are made of, in their fastest form for shared memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._graphs.clusters import Clusters, find_clusters
+from lapsolver._graphs.forest import Forest
+from lapsolver._graphs.graph import INDEX, Graph
+from lapsolver._graphs.operator import Operator, RowOperator
+from lapsolver._graphs.thinning import thinned_operator
+from lapsolver._levels.contraction import Contraction
+from lapsolver._levels.factor import NO_FACTOR, Block, Factor, factor_dense, factor_within, sample
+from lapsolver._levels.level import Level
+from lapsolver._levels.peeling import peel, strip_trees
+from lapsolver._levels.revisit import Revisit
+from lapsolver._methods.parameters import Parameters
+from lapsolver._systems.system import System
+from lapsolver.kernels.solver import structure
+
+PEELED = 0.8
+"""A peeling that leaves a greater share of the nodes was not worth it."""
+
+_SINGLE_RANGE = 1e7
+_OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
+_ENDING, _ENDING_UPDATES = 700, 200_000
+_LONG_ROW = 32  # entries
+_MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
+_LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
+_CACHED = 20_000  # nodes whose vectors stay in cache in any order
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One attempt. A solve moves to the next when a decade of accuracy takes over `patience` steps, or it stalls."""
+
+    method: str
+    dtype: type = np.float64
+    patience: float = math.inf
+    copies: int = 1
+    """Into how many each edge is split before sampling."""
+    parameters: Parameters | None = None
+    """The constants of the method "minor", if not its defaults."""
+
+
+_SAMPLED = Stage("cholesky", patience=12), Stage("cholesky", copies=4)
+
+
+def precision_for(system: System, n: int) -> type:
+    """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
+    narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.deficient_leak is None
+    return np.float32 if narrow and n > _CACHED else np.float64
+
+
+class InnerSolver(Protocol):
+    """A whole solver, which a recipe may need for graphs of its own making."""
+
+    def approximate(self, b: np.ndarray, eps: float, team: Team, most_steps: int | None = None) -> np.ndarray: ...
+
+
+MakeSolver = Callable[[System, str | Parameters, int, Team], InnerSolver]
+"""From a system, a method and a seed. The floor above hands it down."""
+
+
+class Setup:
+    """The building of one stage's chain. A subclass gives the steps the form that another kind of machine needs."""
+
+    direct = 150
+    """Nodes of a graph that is factored whatever its fill, and needs no loop."""
+    coarsest = 60
+    """Nodes of a chain's last graph, which every cycle solves many times."""
+
+    def __init__(
+        self, stage: Stage, seed: int, team: Team, forest: Callable[[], Forest], make_solver: MakeSolver
+    ) -> None:
+        self.stage, self.seed, self.team = stage, seed, team
+        self.forest, self.make_solver = forest, make_solver
+
+    @staticmethod
+    def stages(method: str, system: System) -> list[Stage]:
+        """What a solve tries, in order."""
+        fast = precision_for(system, system.graph.n)
+        if method == "auto":
+            return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *_SAMPLED]
+        if method == "cholesky":
+            return [*_SAMPLED]
+        return [Stage(method, fast, 20), Stage(method)] if fast is np.float32 and method != "minor" else [Stage(method)]
+
+    def operator(self, graph: Graph) -> Operator:
+        return Operator.build(graph, self.stage.dtype, self.team)
+
+    def jacobi_operator(self, graph: Graph) -> Operator:
+        if graph.diagonal and graph.entries >= _LONG_ROW * graph.n:
+            return RowOperator.of(graph, self.team)
+        return self.operator(graph)
+
+    def sweep_operator(self, graph: Graph) -> Operator:
+        """For a coarse level that only smooths with it."""
+        return thinned_operator(graph, self.stage.dtype, self.team) or self.operator(graph)
+
+    def is_thin(self, graph: Graph) -> bool:
+        """Whether peeling would remove enough of the work to pay for itself."""
+        return (graph.sample.thin + graph.sample.three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
+
+    def expands(self, graph: Graph) -> bool:
+        """Whether balls around a few nodes grow fast enough for Jacobi to be worth a try."""
+        faint = graph.sample.faint
+        if faint > _MOST_FAINT and (1 - faint) * graph.entries < _WELL_HELD * graph.n:  # heavy pairs will hang loose
+            return False
+        seen, queue = np.zeros(graph.n, np.uint8), np.empty(min(graph.n // 3, 200 + graph.n // 20, 2000), INDEX)
+
+        def grows(quarter: int) -> bool:
+            return structure.expansion(*graph.arrays, graph.n * quarter // 4, seen, queue) >= 1.9
+
+        return vote if (vote := grows(1)) == grows(3) else grows(2)
+
+    def localise(self, graph: Graph) -> tuple[Factor, Graph]:
+        """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first."""
+        if graph.n <= _CACHED or graph.sample.far < 0.5:
+            return NO_FACTOR, graph
+        if graph.sample.leaves * graph.n * _LEAFY >= graph.entries:
+            block, graph, degrees = strip_trees(graph)
+            blocks: tuple[Block, ...] = (block,)
+        else:
+            blocks, degrees = (), graph.degrees().astype(INDEX)
+        kept, graph = graph.renumbered(self.forest().order, degrees, self.team)
+        return Factor(blocks, kept), graph
+
+    def peel(self, graph: Graph) -> tuple[Factor, Graph]:
+        return peel(graph, self.team)
+
+    def sample(self, graph: Graph) -> tuple[Factor, Graph]:
+        return sample(graph, self.stage.copies, self.seed, self.coarsest, self.team)
+
+    def dense(self, graph: Graph) -> Factor:
+        return factor_dense(graph)
+
+    def outright(self, graph: Graph) -> Factor | None:
+        """An exact factor, if the graph is so small and sparse that building levels would take longer."""
+        hopeful = graph.n <= _OUTRIGHT and graph.entries <= 8 * graph.n
+        return factor_within(graph, _OUTRIGHT_UPDATES) if hopeful else None
+
+    def ending(self, graph: Graph) -> Factor | None:
+        """An exact factor of a coarse graph, if it is quicker to make and to apply than more levels."""
+        return factor_within(graph, _ENDING_UPDATES) if graph.n <= _ENDING else None
+
+    def clusters(self, graph: Graph) -> Clusters:
+        return find_clusters(graph, self.team)
+
+    def contract(self, graph: Graph, clusters: Clusters) -> Graph:
+        return clusters.contract(graph, self.team)
+
+    def overcorrection(self, graph: Graph, coarse: Graph) -> float:
+        return 1.0
+
+    def revisit(self, level: Contraction, cluster_size: float) -> Level:
+        return Revisit(level, cluster_size)

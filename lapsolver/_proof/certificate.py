@@ -1,0 +1,137 @@
+"""The proof of a solution's error.
+
+The squared error is r'L⁺r for r = b - Lx, and no flow that meets the demands r has less energy than that (Thomson's
+principle). The forest gives such a flow. Then ‖L⁺b‖ ≥ ‖x‖ - error turns it into a relative bound.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lapsolver._base.threads import parts_of
+from lapsolver._base.workspace import Workspace
+from lapsolver._graphs.forest import Forest
+from lapsolver._systems.system import System
+from lapsolver.kernels.solver import certificate
+from lapsolver.kernels.solver.certificate import UNIT
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """For each column: bounds on the error's L-norm from above and on x's from below, and the residual's 2-norm."""
+
+    error: np.ndarray
+    norm: np.ndarray
+    residual: np.ndarray
+    dust: np.ndarray
+    """A bound on the 1-norm of the residual's error, beyond two roundings an entry."""
+
+    @property
+    def bound(self) -> np.ndarray:
+        return np.where(self.error < self.norm, self.error / (self.norm - self.error), np.inf)
+
+
+class Certifier:
+    """Projects and judges the float64 vectors of one solve. Results have an entry for each column."""
+
+    def __init__(self, system: System, forest: Forest, work: Workspace) -> None:
+        self.system, self.graph, self.forest, self.work = system, system.graph, forest, work
+        self.sizes = forest.sizes
+        self._divisors = np.where(self.sizes > 0, self.sizes, np.inf)[:, None]
+        self._leak = self.graph.leak if system.deficient_leak is None else system.deficient_leak
+        self._team = work.handle(self.graph.entries)
+        self._parts = parts_of(self._team)
+        self._nothing = work.vector(0)
+        self._margin = 1 + 4 * UNIT * (self.graph.entries + self.graph.n + 8)  # for sums of non-negative terms
+
+    @cached_property
+    def _flow(self) -> np.ndarray:
+        return self.work.vector(self.graph.n + 1)
+
+    def _partial(self, rows: int) -> np.ndarray:
+        return np.zeros((self._parts * rows, *self.work.tail))
+
+    def _total(self, partial: np.ndarray, by_group: bool = False) -> np.ndarray:
+        sums, link = partial.reshape(self._parts, -1, self.work.words), self.graph.link
+        (link.group_totals if by_group else link.total)(sums)
+        return sums[0] if self._parts == 1 else sums.sum(axis=0)
+
+    def means(self, v: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        """Add `added` to v, and return its mean on each group, with zero for the grounded one."""
+        groups, sums = self.sizes.size, self._partial(self.sizes.size)
+        certificate.add_and_sum(
+            self._team, self.forest.group, groups, v, self._nothing if added is None else added, sums
+        )
+        return self._total(sums, by_group=True) / self._divisors
+
+    def subtract(self, mean: np.ndarray, v: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Set `out` to v less the means, and return its 2-norm."""
+        squares = self._partial(1)
+        certificate.subtract_means(self._team, self.forest.group, mean.reshape(-1, *self.work.tail), v, out, squares)
+        return np.sqrt(self._total(squares)[0])
+
+    def over_groups(self, values: np.ndarray) -> np.ndarray:
+        """The sum over all nodes of a value that each group has."""
+        return np.einsum("g,gc->c", self.sizes, values)
+
+    def inner(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Without BLAS, whose threads would go on spinning against the solver's."""
+        words = self.work.words
+        products = np.einsum("ic,ic->c", a.reshape(-1, words), b.reshape(-1, words))
+        self.graph.link.total(products[None, None])
+        return products
+
+    def project(self, x: np.ndarray, added: np.ndarray | None = None) -> None:
+        """Add `added` to x, and give it the form of a solution: zero means, and twins with opposite potentials."""
+        self.subtract(self.means(x, added), x, x)
+        if self.system.covered:
+            n = self.system.n
+            x[:n] = (x[:n] - x[n:]) / 2
+            x[n:] = -x[:n]
+
+    def _residual(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Set r. Returns ‖x‖_L, ‖r‖₂, and the dust."""
+        graph, sums = self.graph, self._partial(certificate.SUMS)
+        graph.link.exchange(x)
+        shaped = mean.reshape(-1, *self.work.tail)
+        certificate.residual(self._team, *graph.arrays, self._leak, self.forest.group, b, shaped, x, r, sums)
+        twice, dust = self._total(sums)
+        drift = self.means(r)
+        return np.sqrt(twice / 2), self.subtract(drift, r, r), UNIT * (dust + self.over_groups(abs(drift)))
+
+    def route(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A bound on r'L⁺r, and one on every effective resistance."""
+        forest, out = self.forest, np.empty((3, *self.work.tail))
+        self.graph.link.route(r)
+        certificate.route(forest.order, forest.above, forest.weight, forest.starts, r, self._flow, out)
+        energy, resistance, _ = out.reshape(3, -1)
+        return energy, resistance
+
+    def _bound(self, r: np.ndarray, dust: np.ndarray) -> np.ndarray:
+        energy, resistance = self.route(r)
+        return np.sqrt(energy) + 2 * dust * np.sqrt(resistance)
+
+    def judge(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> Verdict:
+        """Judge x as a solution for b less its `mean`, and leave the residual in r."""
+        with self.graph.link.scope("certificate"):
+            norm, residual, dust = self._residual(b, mean, x, r)
+            error = self._bound(r, dust) + 4 * UNIT * norm  # the currents were rounded
+        if self.system.deficient_leak is not None:
+            # The flow sees a stiffer matrix than the one given. Take the error to be as much softer as x is.
+            missing = self.inner(x, (x.T * (self.graph.leak - self._leak)).T)
+            error = np.where(norm > 0, error * np.sqrt(1 + missing / norm**2), np.inf)
+        return Verdict(error * self._margin, norm / self._margin, residual, dust)
+
+    def tighten(self, verdict: Verdict, r: np.ndarray, correction: np.ndarray) -> tuple[Verdict, np.ndarray]:
+        """Judge again with a better flow: the currents of a `correction` solved from r, and the forest for the rest.
+
+        Overwrites r. Also returns whether the correction was accurate, so that the bound is close to the true error.
+        """
+        inherited = 2 * UNIT * self.inner(abs(r), np.ones_like(r)) + verdict.dust
+        norm, _, dust = self._residual(r, np.zeros((self.sizes.size, self.work.words)), correction, r)
+        rest = self._bound(r, dust + inherited)
+        error = (norm + rest + 4 * UNIT * (norm + verdict.norm)) * self._margin**2
+        return replace(verdict, error=np.fmin(verdict.error, error)), rest <= norm

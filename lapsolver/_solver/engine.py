@@ -1,0 +1,152 @@
+"""A checked system with its forest and its chains. Nothing here checks options."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._base.workspace import Workspace
+from lapsolver._graphs.forest import Forest
+from lapsolver._levels.chain import Chain
+from lapsolver._methods.network.setup import NetworkSetup
+from lapsolver._methods.parameters import Parameters
+from lapsolver._methods.recipes import build_chain, refresh_chain
+from lapsolver._methods.setup import Setup, Stage
+from lapsolver._proof.certificate import Certifier
+from lapsolver._solver.goal import Goal
+from lapsolver._solver.panels import solve_columns
+from lapsolver._solver.refinement import Attempt
+from lapsolver._solver.solution import require_converged
+from lapsolver._systems.system import System, drift
+
+_MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
+_STALE_PATIENCE = 15
+
+
+class Engine:
+    """Every solve starts from the first stage, so its result does not depend on earlier ones; chains are kept."""
+
+    forest: Forest
+    first: Attempt
+    _growing: Callable[[], Forest] | None = None
+    """A wait for the forest, while a worker grows it."""
+    _origin: tuple[System, Forest]
+    """The weights for which the first chain's clusters and the forest were chosen."""
+
+    def __init__(
+        self, system: System, method: str | Parameters, seed: int, team: Team, previous: Engine | None = None
+    ) -> None:
+        """`previous` is an engine for the same pattern, whose work is reused if the weights have not moved far."""
+        self.system, self.seed = system, seed
+        self.method = method if isinstance(method, str) else "minor"
+        self._parameters = None if isinstance(method, str) else method
+        self._built: dict[Stage, Attempt] = {}
+        self._lock = threading.Lock()
+        self.stages = self._plan()
+        if not (previous and self._inherit(previous, team)):
+            self._start(team)
+
+    @property
+    def _steps(self) -> type[Setup]:
+        return Setup if self.system.graph.link.silent else NetworkSetup
+
+    def _plan(self) -> list[Stage]:
+        with self.system.graph.link.scope("setup"):
+            stages = self._steps.stages(self.method, self.system)
+        if self._parameters:
+            return [replace(stage, parameters=self._parameters) for stage in stages]
+        return stages
+
+    def _start(self, team: Team) -> None:
+        """Grow the forest beside the first chain."""
+        system, link = self.system, self.system.graph.link
+        lightest = system.lightest if link.silent else 0.0  # a network is charged for the forest of heaviest edges
+        self._growing = team.aside(Forest.planted(system.graph, system.heaviest, lightest))
+        self.first = self.attempt(self.stages[0], team)
+        self.forest = self._growing()
+        self._growing = None
+        with link.scope("setup"):
+            link.span(self.forest.order, self.forest.above, self.forest.weight, bool(self.forest.group.size))
+        self._origin = system, self.forest
+
+    def _inherit(self, previous: Engine, team: Team) -> bool:
+        """Take over the forest and the first chain's structure, if they still serve."""
+        stage = self.stages[0]
+        if not self.system.graph.link.silent or stage != previous.stages[0] or stage.method == "minor":
+            return False
+        old_system, old_forest = previous._origin
+        least, greatest = drift(old_system, self.system, team)
+        if not 0 < greatest <= _MOST_DRIFT * least:
+            return False
+        self._origin = previous._origin
+        self.forest = old_forest.scaled(least)
+        chain = refresh_chain(previous.first.chain, self.system, self._setup(stage, team))
+        self.first = Attempt(previous.first.method, chain, min(stage.patience, _STALE_PATIENCE))
+        self.stages = [stage, *self.stages]  # should the old clusters fail, start afresh
+        return True
+
+    def _grown(self) -> Forest:
+        return self._growing() if self._growing else self.forest
+
+    def _setup(self, stage: Stage, team: Team) -> Setup:
+        return self._steps(stage, self.seed, team, self._grown, Engine)
+
+    def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
+        return build_chain(self.system, self._setup(stage, team))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def certifier(self, work: Workspace) -> Certifier:
+        return Certifier(self.system, self.forest, work)
+
+    def attempt(self, stage: Stage, team: Team) -> Attempt:
+        """The stage's chain, which is built at its first use."""
+        with self._lock:
+            if stage not in self._built:
+                link = self.system.graph.link
+                with link.scope("setup"), link.scope(stage.method):
+                    method, chain = self._build(stage, team)
+                cheap_steps = stage.method == "auto" and method == "jacobi"
+                patience = 2 * stage.patience if cheap_steps else stage.patience
+                self._built[stage] = Attempt(method, chain, patience)
+            return self._built[stage]
+
+    def attempts(self, team: Team) -> Iterator[Attempt]:
+        """What a solve tries, in order. A method that `auto` chose is not tried again, unless it is sampled anew."""
+        yield self.first
+        tried = None
+        for before, stage in itertools.pairwise(self.stages):
+            if before.method == "auto":
+                tried = self._built.get(before, self.first).method
+            if stage.method != tried or stage.method == "cholesky":
+                yield self.attempt(stage, team)
+
+    def linear_chain(self, team: Team) -> Chain:
+        """A float64 chain, whose pass is then a fixed symmetric operator to rounding."""
+        method = self.first.method
+        fresh = self.first is self._built.get(self.stages[0])
+        if fresh and self.first.chain.dtype == np.float64 and method != "jacobi":
+            return self.first.chain
+        if self.method == "auto" and method == "jacobi" and self.system.heaviest > 10 * self.system.lightest:
+            method = "multigrid"  # nothing will escalate if the guess was wrong
+        return self.attempt(Stage(method, parameters=self._parameters), team).chain
+
+    def approximate(self, b: np.ndarray, eps: float, team: Team, most_steps: int | None = None) -> np.ndarray:
+        """The best x found for each column of b, whether or not `eps` was proved."""
+        solution, _ = solve_columns(self, b, None, Goal(eps, maxiter=most_steps), team)
+        return solution.x
+
+    def proved(self, b: np.ndarray, eps: float, team: Team) -> np.ndarray:
+        """An x within `eps` for each column of b, or `ConvergenceError`."""
+        solution, _ = solve_columns(self, b, None, Goal(eps), team)
+        return require_converged(solution, eps, None)

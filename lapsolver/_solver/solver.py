@@ -1,0 +1,217 @@
+"""`solve` and `Solver`, and the front end that they share with MPI's."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import is_networkx
+from lapsolver._base.naming import public
+from lapsolver._base.progress import ProgressBar
+from lapsolver._base.threads import Team
+from lapsolver._methods.parameters import Parameters
+from lapsolver._solver.caller import Caller
+from lapsolver._solver.engine import Engine
+from lapsolver._solver.goal import Goal, Progress
+from lapsolver._solver.options import Options
+from lapsolver._solver.panels import solve_columns
+from lapsolver._solver.solution import Solution, require_converged, shaped
+from lapsolver._systems.labels import Labels
+from lapsolver._systems.laplacian import laplacian, matrix_of
+from lapsolver._systems.pattern import Pattern
+from lapsolver._systems.system import check_system, detached, entries_of
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+    from lapsolver.accounting import Accountant
+
+
+@public("lapsolver")
+class Solver:
+    """A system that is set up once and solved many times.
+
+    Parameters
+    ----------
+    L : sparse matrix, array or networkx graph
+        A Laplacian, SDDM or SDD matrix, which is copied; or a graph, for its Laplacian.
+    method : {"auto", "jacobi", "multigrid", "cholesky", "minor"} or lapsolver.paper.Parameters
+        ``"auto"`` chooses from the graph's structure and changes method when one converges slowly.
+        ``Parameters`` stand for ``"minor"`` with those constants.
+    seed : int
+        The same seed and thread count give the same bits.
+    accountant : lapsolver.accounting.Accountant, optional
+        Run in the form that a network could execute, and charge the rounds to this ledger.
+    threads : int, optional
+        The most threads to use. By default the available cores, up to 16.
+    weight : str or None
+        The edge attribute of a networkx graph that holds the conductance.
+
+    Examples
+    --------
+    >>> from lapsolver import gallery
+    >>> solver = Solver(gallery.path(3))
+    >>> solver.solve([1, 0, -1]).round(6) + 0
+    array([ 1.,  0., -1.])
+    """
+
+    def __init__(
+        self,
+        L: Any,
+        *,
+        method: str | Parameters = "auto",
+        seed: int = 0,
+        accountant: Accountant | None = None,
+        threads: int | None = None,
+        weight: str | None = "weight",
+    ) -> None:
+        self._options = options = Options.checked(method, seed, accountant, threads)
+        self._weight = weight
+        matrix = matrix_of(L, weight)
+        with Team(options.threads, entries_of(matrix)) as team:
+            system = check_system(matrix, team, borrow=False)
+            self._engine = options.engine(system, team)
+        self._labels = Labels(L, system.n)
+        self._pattern = Pattern(matrix, system)
+
+    def solve(
+        self,
+        b: Any,
+        eps: float = 1e-8,
+        *,
+        x0: Any = None,
+        maxiter: int | None = None,
+        progress: Progress = None,
+        rtol: float | None = None,
+    ) -> Any:
+        """Return L⁺b to a proved accuracy, or raise `ConvergenceError`. See `lapsolver.solve`."""
+        return require_converged(self.run(b, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol), eps, rtol)
+
+    def run(
+        self,
+        b: Any,
+        eps: float = 1e-8,
+        *,
+        x0: Any = None,
+        maxiter: int | None = None,
+        progress: Progress = None,
+        rtol: float | None = None,
+    ) -> Solution:
+        """As `solve`, but return the whole record, and do not raise when the accuracy is missed."""
+        goal = Goal.checked(eps, rtol, maxiter, progress)
+        with Team(self._options.threads, self._engine.system.graph.entries) as team:
+            return answer(self._engine, Caller(self._labels), b, x0, goal, team)
+
+    def update(self, L: Any) -> None:
+        """Take new weights on the same pattern, reusing the forest and the clusters unless the weights moved far.
+
+        If L is refused, the solver stays as it was.
+        """
+        matrix = L
+        if is_networkx(L):
+            if len(L) != self._labels.n:
+                raise InputError(f"the graph has {len(L)} nodes, not {self._labels.n}; make a new Solver")
+            order = np.argsort(self._labels.rows(L, "the new graph")) if self._labels.nodes else slice(None)
+            matrix = laplacian(L, weight=self._weight)[order][:, order]
+        with Team(self._options.threads, entries_of(matrix)) as team:
+            system = detached(check_system(matrix, team, borrow=True), self._engine.system)
+            self._pattern.require(system)
+            self._engine = self._options.engine(system, team, previous=self._engine)
+
+    def aspreconditioner(self) -> LinearOperator:
+        """Return a fixed, symmetric positive semidefinite approximation of L⁺, for scipy's `cg` or `lobpcg`."""
+        from lapsolver._solver.preconditioner import Preconditioner  # scipy.sparse.linalg is slow to import
+
+        return Preconditioner(self._engine, self._options.threads)
+
+    def __repr__(self) -> str:
+        system, first = self._engine.system, self._engine.first
+        chosen = f"auto ({first.method})" if self._options.method == "auto" else first.method
+        lines = [
+            f"Solver: {system.kind} system, {system.n:,} nodes, method {chosen}, {first.chain.dtype} loop",
+            f"{'level':>5}  {'nodes':>12}  {'edges':>12}  action",
+        ]
+        for level, (action, nodes, edges) in enumerate(first.chain.rows()):
+            lines.append(f"{level:5}  {nodes:12,}  {edges:12,}  {action}")
+        return "\n".join(lines)
+
+
+def solve(
+    L: Any,
+    b: Any,
+    eps: float = 1e-8,
+    *,
+    method: str | Parameters = "auto",
+    seed: int = 0,
+    accountant: Accountant | None = None,
+    threads: int | None = None,
+    weight: str | None = "weight",
+    x0: Any = None,
+    maxiter: int | None = None,
+    progress: Progress = None,
+    rtol: float | None = None,
+) -> Any:
+    """Return x with ``‖x − L⁺b‖_L ≤ eps ‖L⁺b‖_L``, proved for that x.
+
+    Parameters
+    ----------
+    L, method, seed, accountant, threads, weight
+        As for `Solver`.
+    b : array of shape (n,) or (n, k), or mapping
+        The right-hand sides, as columns. A mapping from nodes to values is zero at the nodes it leaves out. If b
+        does not sum to zero on a component of a Laplacian, its mean there is removed, with a warning.
+    eps : float
+        The relative error allowed in the L-norm.
+    x0 : like b, optional
+        A first guess.
+    maxiter : int, optional
+        The most steps to take. By default 10,000 + 20 n.
+    progress : callable or bool, optional
+        Called as ``progress(step, estimated_error)`` while the loop runs. True draws a bar on a terminal.
+    rtol : float, optional
+        Stop when ``‖b − Lx‖₂ ≤ rtol ‖b‖₂``, in place of the test on `eps`.
+
+    Returns
+    -------
+    ndarray or dict
+        Shaped like b, with zero mean on each singular component. A dict by node if L is a graph and b a mapping.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    ConvergenceError
+        If the accuracy could not be proved. Its `solution` has the best x and the bound reached.
+
+    Examples
+    --------
+    >>> solve([[1, -1], [-1, 1]], [1, -1])
+    array([ 0.5, -0.5])
+    """
+    goal = Goal.checked(eps, rtol, maxiter, progress)
+    options = Options.checked(method, seed, accountant, threads)
+    matrix = matrix_of(L, weight)
+    with Team(options.threads, entries_of(matrix)) as team:
+        system = check_system(matrix, team, borrow=True)  # nobody can change L before this engine is gone
+        engine = options.engine(system, team)
+        solution = answer(engine, Caller(Labels(L, system.n)), b, x0, goal, team)
+    return require_converged(solution, eps, rtol)
+
+
+def answer(engine: Engine, caller: Caller, b: Any, x0: Any, goal: Goal, team: Team) -> Solution:
+    """Check a user's vectors, solve, and report. Every front end comes here."""
+    demand = caller.columns(b, "b")
+    guess = None if x0 is None else caller.columns(x0, "x0")
+    if guess and guess.values.shape != demand.values.shape:
+        raise InputError(f"x0 has shape {guess.shape}, but b has shape {demand.shape}")
+    goal = caller.agreed(goal, demand, guess is not None)
+    try:
+        solution, removed = solve_columns(engine, demand.values, guess.values if guess else None, goal, team)
+    finally:
+        if isinstance(goal.progress, ProgressBar):
+            goal.progress.close()
+    caller.warn_removed(removed, demand)
+    x = solution.x.reshape(demand.shape)
+    return shaped(solution, caller.handed_back(x, b), demand.shape)

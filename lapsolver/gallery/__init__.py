@@ -1,0 +1,124 @@
+"""Graphs to try the solver and the accountant on. Each function returns a Laplacian as a CSR array.
+
+Examples
+--------
+>>> reweighted(grid(100, 100), decades=6).shape
+(10000, 10000)
+"""
+
+from __future__ import annotations
+
+import math as _math
+
+import numpy as _np
+import scipy.sparse as _sp
+
+from lapsolver._base.arguments import positive as _positive
+from lapsolver._base.arguments import whole as _whole
+from lapsolver._base.errors import InputError as _InputError
+from lapsolver._base.matrices import as_csr as _as_csr
+from lapsolver._systems.laplacian import laplacian as _laplacian
+from lapsolver.gallery._networks import _ids, _unweighted, apex_grid, congested_grid, das_sarma, expander, k_tree, wheel
+from lapsolver.gallery._networks import das_sarma_paths as das_sarma_paths
+
+__all__ = [
+    "apex_grid",
+    "cliques",
+    "congested_grid",
+    "das_sarma",
+    "das_sarma_paths",
+    "expander",
+    "grid",
+    "k_tree",
+    "mesh",
+    "nearest_neighbours",
+    "path",
+    "power_law",
+    "reweighted",
+    "small_world",
+    "tree",
+    "wheel",
+]
+
+
+def _nodes(n: int, least: int = 1) -> _np.ndarray:
+    return _ids(1, _whole(n, "n", least))[0]
+
+
+def _random(seed: int) -> _np.random.Generator:
+    return _np.random.default_rng(_whole(seed, "seed", 0))
+
+
+def grid(*sides: int) -> _sp.csr_array:
+    """A lattice with so many nodes along each axis, numbered in C order."""
+    if not sides:
+        raise _InputError("grid needs the length of each side, as in grid(30, 40)")
+    ids = _nodes(_math.prod(_whole(side, "a side", 1) for side in sides)).reshape(sides)
+    lines = [_np.swapaxes(ids, 0, axis) for axis in range(ids.ndim)]
+    return _unweighted(ids.size, *((line[:-1], line[1:]) for line in lines))
+
+
+def path(n: int) -> _sp.csr_array:
+    """n nodes in a row."""
+    return grid(n)
+
+
+def tree(n: int, extra: int = 0, seed: int = 0) -> _sp.csr_array:
+    """A random recursive tree, with up to `extra` more edges between random pairs."""
+    nodes, random = _nodes(n), _random(seed)
+    chords = random.integers(n, size=(2, _whole(extra, "extra", 0)))
+    return _unweighted(n, (nodes[1:], random.integers(nodes[1:])), (chords[0], chords[1]))
+
+
+def mesh(n: int, seed: int = 0) -> _sp.csr_array:
+    """The Delaunay triangulation of n random points in a square."""
+    from scipy.spatial import Delaunay
+
+    corners = Delaunay(_random(seed).random((_nodes(n, 3).size, 2))).simplices
+    return _unweighted(n, (corners, corners[:, [1, 2, 0]]))
+
+
+def nearest_neighbours(n: int, k: int = 16, dimension: int = 3, seed: int = 0) -> _sp.csr_array:
+    """n random points in a cube, each joined to its k nearest."""
+    from scipy.spatial import KDTree
+
+    nodes = _nodes(n, _whole(k, "k", 1) + 1)
+    points = _random(seed).random((n, _whole(dimension, "dimension", 1)))
+    return _unweighted(n, (nodes[:, None], KDTree(points).query(points, k + 1)[1]))
+
+
+def power_law(n: int, degree: int = 12, exponent: float = 2.3, seed: int = 0) -> _sp.csr_array:
+    """A Chung-Lu graph with about this mean degree, whose degrees follow a power law. Some nodes may be isolated."""
+    if _positive(exponent, "exponent") <= 1:
+        raise _InputError(f"exponent must be above 1, not {exponent!r}")
+    random = _random(seed)
+    appeal = random.permutation((_nodes(n) + 5.0) ** (-1 / (exponent - 1)))
+    ends = random.choice(n, (2, n * _whole(degree, "degree", 1) // 2), p=appeal / appeal.sum())
+    return _unweighted(n, (ends[0], ends[1]))
+
+
+def small_world(n: int, k: int = 4, rewired: float = 0.02, seed: int = 0) -> _sp.csr_array:
+    """A ring on which each node is joined to the next k, with a share of the far ends moved at random."""
+    nodes, random = _nodes(n)[:, None], _random(seed)
+    if not 0 <= rewired <= 1:
+        raise _InputError(f"rewired must be a share between 0 and 1, not {rewired!r}")
+    far = (nodes + _np.arange(1, _whole(k, "k", 1) + 1)) % n
+    return _unweighted(
+        n, (nodes, _np.where(random.random(far.shape) < rewired, random.integers(n, size=far.shape), far))
+    )
+
+
+def cliques(count: int, size: int) -> _sp.csr_array:
+    """Cliques that each have one edge to a last, central node: a hard case for sampled elimination."""
+    ids = _ids(_whole(count, "count", 1), _whole(size, "size", 1))
+    a, b = _np.triu_indices(size, 1)
+    return _unweighted(ids.size + 1, (ids[:, a], ids[:, b]), (ids.size, ids[:, 0]))
+
+
+def reweighted(L: _sp.csr_array, decades: float, seed: int = 0) -> _sp.csr_array:
+    """The graph of L with each weight multiplied by a log-uniform factor, over `decades` centred on 1."""
+    upper = -_sp.triu(_as_csr(L, "L"), 1, format="csr")
+    if not 0 <= decades <= 250:
+        raise _InputError(f"decades must be between 0 and 250, not {decades!r}")
+    upper.data *= 10 ** (decades * (_random(seed).random(upper.nnz) - 0.5))
+    return _laplacian(upper + upper.T)

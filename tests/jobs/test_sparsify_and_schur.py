@@ -1,0 +1,104 @@
+"""`sparsify` and `schur_complement` meet the accuracy that they state."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from dense_algebra import complete, eigenvalue_range, opened, schur
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import seeds, systems
+
+from lapsolver import InputError, gallery, laplacian
+from lapsolver._jobs.distortion import Reference
+from lapsolver._jobs.sparsifiers import schur_complement, sparsify
+
+DENSE = {
+    "complete": lambda: complete(500),
+    "six decades": lambda: complete(400, 6) * 2.0**80,
+    "cliques": lambda: gallery.cliques(2, 400),
+    "apart": lambda: sp.block_diag([complete(400), gallery.path(30), [[0]]], format="csr"),
+    "grounded": lambda: complete(400) + sp.diags_array(np.arange(400.0) % 3),
+}
+
+
+def assert_within(H, L, eps):
+    low, high = eigenvalue_range(H, L)
+    assert 1 - eps <= low and high <= 1 + eps
+    assert (sp.triu(H, 1).data <= 0).all()
+
+
+@pytest.mark.parametrize("name", DENSE)
+def test_sparsify_shrinks_dense_graphs_within_eps(name):
+    L = DENSE[name]()
+    H = sparsify(L, 0.5)
+    assert_within(H, L, 0.5)
+    assert H.nnz < 0.45 * L.nnz and not ((H != 0) > (L != 0)).nnz
+
+
+def test_a_smaller_eps_keeps_more_and_a_sparse_graph_all():
+    L = complete(600)
+    H = sparsify(L, 0.3, seed=1)
+    assert_within(H, L, 0.3)
+    assert sparsify(L, 0.9).nnz * 4 < H.nnz < L.nnz
+    assert not (sparsify(gallery.grid(9, 9)) != gallery.grid(9, 9)).nnz
+
+
+def test_the_check_bounds_the_true_distortion_closely():
+    graph, run = opened(gallery.reweighted(gallery.grid(20, 20), 3))
+    reference = Reference(graph, np.arange(400), 0.1, run)
+    for factor in 0.2, 1.01, 3:
+        changed = graph.reweighted(graph.weights * np.where(np.arange(graph.m) % 97 == 0, factor, 1))
+        true = abs(eigenvalue_range(changed.laplacian(), graph.laplacian()) - 1).max()
+        assert true <= reference.distortion(changed) <= 1.1 * true + 0.002
+    assert reference.distortion(graph.subgraph(graph.edges[:, 0] != 0)) == np.inf
+
+
+@settings(max_examples=25)
+@given(systems(150, (0, 1, 3)), seeds, st.sampled_from([0.02, 0.3, 0.7, 1]), st.sampled_from([0.5, 0.1, 1e-5]))
+def test_schur_complement_is_within_eps(L, seed, share, eps):
+    terminals = np.random.default_rng(seed).permutation(L.shape[0])[: max(int(share * L.shape[0]), 1)]
+    H, exact = schur_complement(L, terminals, eps, seed=seed).toarray(), schur(L, terminals)
+    rounding = 1e-10 * abs(L).max()
+    assert np.linalg.eigvalsh((1 + eps) * exact - H).min() >= -rounding
+    assert np.linalg.eigvalsh(H - (1 - eps) * exact).min() >= -rounding
+
+
+@pytest.mark.parametrize("decades", [0, 6])
+def test_many_terminals_give_a_sparse_schur_complement(decades):
+    L, terminals = gallery.reweighted(gallery.grid(36, 36), decades), np.arange(1295, 0, -5)
+    H = schur_complement(L, terminals, 0.3)
+    assert_within(H, schur(L, terminals), 0.3)
+    assert H.nnz < terminals.size**2 / 4
+
+
+def test_a_faint_link_between_terminals_keeps_its_weight():
+    weights = np.r_[np.ones(200), 1e-12, np.ones(200)]
+    H = schur_complement(laplacian(sp.diags_array([weights, weights], offsets=[-1, 1])), [0, 100, 401], 0.01)
+    np.testing.assert_allclose(-H.diagonal(1), [0.01, 1e-12], rtol=0.01)
+
+
+def test_graphs_come_back_under_their_labels():
+    path = nx.Graph([("a", "b", {"c": 1}), ("b", "c", {"c": 0.1}), ("c", "d", {"c": 1})])
+    H = schur_complement(path, ["d", "a"], weight="c")
+    assert list(H) == ["d", "a"] and H["a"]["d"]["c"] == pytest.approx(1 / 12)
+    graph = nx.complete_graph([f"v{k}" for k in range(150)])
+    H = sparsify(graph, 0.8)
+    assert list(H) == list(graph) and H.size() < graph.size() / 3
+    assert_within(laplacian(H), laplacian(graph), 0.8)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sparsify(gallery.path(3), 1), "below 1"),
+        (lambda: sparsify([[2, 1], [1, 2]]), "positive entries"),
+        (lambda: schur_complement(gallery.path(3), []), "empty"),
+        (lambda: schur_complement(gallery.path(3), 1), "list of nodes"),
+        (lambda: schur_complement(gallery.path(3), [3]), "row 3"),
+        (lambda: schur_complement(nx.path_graph("ab"), ["z"]), "not a node"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
