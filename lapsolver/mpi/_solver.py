@@ -16,7 +16,7 @@ from lapsolver._base.naming import public
 from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Workspace
 from lapsolver._levels.chain import Chain
-from lapsolver._methods.setup import Stage, precision_for
+from lapsolver._methods.setup import Setup, Stage, precision_for
 from lapsolver._solver.caller import Caller
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal, Progress
@@ -43,6 +43,10 @@ class RankEngine(Engine):
     def graph(self) -> Any:
         """This rank's share."""
         return self.system.graph
+
+    @property
+    def _steps(self) -> type[Setup]:
+        return Setup
 
     def _plan(self) -> list[Stage]:
         fast = precision_for(self.system, self.graph.blocks.total)

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from instances import CONSTRUCTIONS, MODELS, instances, matrix, seeds
 
-from lapsolver import InputError, _networks, laplacian
+from lapsolver import InputError, laplacian
 from lapsolver.accounting import _shortcuts, aggregate
+from lapsolver.gallery import _networks
 
 REFERENCE = {"sum": sum, "min": min, "max": max, "and": all, "or": any}
 

@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 from instances import CONSTRUCTIONS, MODELS, graphs, matrix, seeds
 from minors import STEPS, contracted, eliminated, grounded
 
-from lapsolver import InputError, _networks
+from lapsolver import InputError
 from lapsolver.accounting import Accountant
 from lapsolver.accounting._network import read_network
 from lapsolver.accounting._spanning import SpanningForest
+from lapsolver.gallery import _networks
 
 
 def attached(graph, model="congest", **options):

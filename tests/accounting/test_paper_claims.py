@@ -13,11 +13,12 @@ from hypothesis import strategies as st
 from instances import graphs, grown_part, seeds
 from networkx.algorithms.approximation import treewidth_min_degree
 
-from lapsolver import InputError, _networks
+from lapsolver import InputError
 from lapsolver.accounting import MovingCut, _layered, aggregate, shortcut_quality
 from lapsolver.accounting._connectivity import disjoint_batches
 from lapsolver.accounting._network import Network, read_network
 from lapsolver.accounting._trees import Tree
+from lapsolver.gallery import _networks
 
 
 def as_networkx(graph):
