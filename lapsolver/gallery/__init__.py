@@ -18,6 +18,7 @@ from lapsolver._base.arguments import whole as _whole
 from lapsolver._base.errors import InputError as _InputError
 from lapsolver._base.matrices import as_csr as _as_csr
 from lapsolver._systems.laplacian import laplacian as _laplacian
+from lapsolver.gallery._lattice import lattice as _in_place
 from lapsolver.gallery._networks import _ids, _unweighted, apex_grid, congested_grid, das_sarma, expander, k_tree, wheel
 from lapsolver.gallery._networks import das_sarma_paths as das_sarma_paths
 
@@ -53,9 +54,7 @@ def grid(*sides: int) -> _sp.csr_array:
     """A lattice with so many nodes along each axis, numbered in C order."""
     if not sides:
         raise _InputError("grid needs the length of each side, as in grid(30, 40)")
-    ids = _nodes(_math.prod(_whole(side, "a side", 1) for side in sides)).reshape(sides)
-    lines = [_np.swapaxes(ids, 0, axis) for axis in range(ids.ndim)]
-    return _unweighted(ids.size, *((line[:-1], line[1:]) for line in lines))
+    return _in_place([_whole(side, "a side", 1) for side in sides])
 
 
 def path(n: int) -> _sp.csr_array:
