@@ -1,10 +1,10 @@
 """Readers and writers of graph files."""
 
-from lapsolver._files._edges import REPEATS, WEIGHTS
-from lapsolver._files._graph import FORMATS, KINDS, GraphFile, read_graph
-from lapsolver._files._ids import find_rows
-from lapsolver._files._vectors import read_pairs, read_vector
-from lapsolver._files._write import atomic, write_table
+from lapsolver._files.edges import REPEATS, WEIGHTS
+from lapsolver._files.graph import FORMATS, KINDS, GraphFile, read_graph
+from lapsolver._files.ids import find_rows
+from lapsolver._files.vectors import read_pairs, read_vector
+from lapsolver._files.write import atomic, write_table
 
 __all__ = [
     "FORMATS",

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._files._declared import MarketHeader, market_header
-from lapsolver._files._edge_list import MarketBody, check_declared_count, edge_columns, note_titles
-from lapsolver._files._edges import Listing, check_weights, graph_laplacian
-from lapsolver._files._graph import find_format, refuse_graph_options
-from lapsolver._files._ids import as_ids, declared_rows, whole_number
-from lapsolver._files._matrix import adjacency_listing, find_kind, listed_system
-from lapsolver._files._part import Part
-from lapsolver._files._source import option, shown
-from lapsolver._files._table import Cells, Table
+from lapsolver._files.edges import Listing, check_weights, graph_laplacian
+from lapsolver._files.formats.edge_list import MarketBody, check_declared_count, edge_columns, note_titles
+from lapsolver._files.formats.market import MarketHeader, market_header
+from lapsolver._files.graph import find_format, refuse_graph_options
+from lapsolver._files.ids import as_ids, declared_rows, whole_number
+from lapsolver._files.matrix import adjacency_listing, find_kind, listed_system
+from lapsolver._files.part import Part
+from lapsolver._files.source import option, shown
+from lapsolver._files.table import Cells, Table
 from lapsolver.mpi._halo import Blocks, Halo, Mail
 from lapsolver.mpi._ranks import Ranks
 

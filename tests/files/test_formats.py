@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from saving import edges, read, refused
 from specimens import ADJACENCY, LAPLACIAN, SPECIMENS, written
 
-from lapsolver._files import _source
+from lapsolver._files import source as _source
 
 GENERAL = "%%MatrixMarket matrix coordinate real general\n"
 SYMMETRIC = "%%MatrixMarket matrix coordinate real symmetric\n"

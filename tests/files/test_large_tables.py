@@ -9,9 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from saving import edges, read, save
 
-from lapsolver._files import _ids, _scan, _table
-from lapsolver._files._source import Source
-from lapsolver._files._table import Table
+from lapsolver._files import ids as _ids
+from lapsolver._files import scan as _scan
+from lapsolver._files import table as _table
+from lapsolver._files.source import Source
+from lapsolver._files.table import Table
 from lapsolver.kernels.text import tables as kernels
 
 ODD = [

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lapsolver._files._layout import Row, find_delimiter, find_header, is_comment, usual_width
-from lapsolver._files._numbers import is_number, note_mark, number, parse_numbers
-from lapsolver._files._source import Source, option, shown
+from lapsolver._files.layout import Row, find_delimiter, find_header, is_comment, usual_width
+from lapsolver._files.numbers import is_number, note_mark, number, parse_numbers
+from lapsolver._files.source import Source, option, shown
 
 COMPILED_BYTES = 1 << 25
 """From this size on, a kernel repays its first compilation."""
@@ -132,7 +132,7 @@ class Table:
 
     def _read_compiled(self, id_columns: Sequence[int], value_columns: Sequence[int]) -> Cells | None:
         """Return None for anything that the row-by-row reader might see differently."""
-        from lapsolver._files._scan import scan
+        from lapsolver._files.scan import scan
 
         sample = [cell for _, cells in self.sample for at in value_columns for cell in cells[at : at + 1]]
         fitting = [mark for mark in self.source.decimal or ".," if all(number(c, mark) is not None for c in sample)]

@@ -10,13 +10,13 @@ import scipy.sparse as sp
 
 from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
-from lapsolver._files._binary import read_mat, read_npy, read_npz
-from lapsolver._files._declared import BANNER, PROBLEM, read_dimacs, read_market, read_metis
-from lapsolver._files._edge_list import MarketBody, read_edge_list
-from lapsolver._files._edges import REPEATS, WEIGHTS, Listing, graph_laplacian
-from lapsolver._files._markup import read_markup
-from lapsolver._files._matrix import adjacency_listing, find_kind, matrix_listing, system_matrix
-from lapsolver._files._source import FilePath, Source, option
+from lapsolver._files.edges import REPEATS, WEIGHTS, Listing, graph_laplacian
+from lapsolver._files.formats.binary import read_mat, read_npy, read_npz
+from lapsolver._files.formats.edge_list import MarketBody, read_edge_list
+from lapsolver._files.formats.market import BANNER, PROBLEM, read_dimacs, read_market, read_metis
+from lapsolver._files.formats.markup import read_markup
+from lapsolver._files.matrix import adjacency_listing, find_kind, matrix_listing, system_matrix
+from lapsolver._files.source import FilePath, Source, option
 
 FORMATS = ("edgelist", "mtx", "metis", "dimacs", "npz", "npy", "mat", "graphml", "gml")
 KINDS = ("adjacency", "system")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lapsolver._files._source import Source, option, shown
+from lapsolver._files.source import Source, option, shown
 
 _GAPS = " '’"
 _NUMBER = {

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from lapsolver._files._numbers import is_number
+from lapsolver._files.numbers import is_number
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells without blanks around them and without empty cells at the end."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._files._layout import word
-from lapsolver._files._source import Source, option, shown
+from lapsolver._files.layout import word
+from lapsolver._files.source import Source, option, shown
 
 WEIGHTS = ("conductance", "resistance", "ignore")
 REPEATS = ("sum", "mean", "min", "max", "first", "error")

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._files._matrix import check_real
-from lapsolver._files._source import Source, byte_limit
+from lapsolver._files.matrix import check_real
+from lapsolver._files.source import Source, byte_limit
 
 _MAT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1"}
 _MATRIX, _COMPRESSED = 14, 15

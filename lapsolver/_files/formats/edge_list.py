@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lapsolver._files._edges import Listing, find_weight, named_lengths, note_unweighted
-from lapsolver._files._ids import number_nodes
-from lapsolver._files._layout import end_columns, is_comment, word
-from lapsolver._files._source import Source, option, shown
-from lapsolver._files._table import Table
+from lapsolver._files.edges import Listing, find_weight, named_lengths, note_unweighted
+from lapsolver._files.ids import number_nodes
+from lapsolver._files.layout import end_columns, is_comment, word
+from lapsolver._files.source import Source, option, shown
+from lapsolver._files.table import Table
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
 _NOT_WEIGHTS = re.compile(r"|.*(id|time|timestamp|date|year|type|label|index|key)|ts|unixts")

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._files._edges import Listing, find_weight, named_lengths, note_unweighted
-from lapsolver._files._ids import as_ids
-from lapsolver._files._numbers import number
-from lapsolver._files._source import Source, shown
+from lapsolver._files.edges import Listing, find_weight, named_lengths, note_unweighted
+from lapsolver._files.ids import as_ids
+from lapsolver._files.numbers import number
+from lapsolver._files.source import Source, shown
 
 
 def read_markup(source: Source, format: str, attribute: str | int | None, weighted: bool) -> Listing:

@@ -1,0 +1,139 @@
+"""Matrix files: telling an adjacency matrix from a system matrix, and assembling either."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import rounding_unit, symmetrised
+from lapsolver._files.edges import Listing
+from lapsolver._files.source import Source, option
+
+
+def check_real(source: Source, matrix: Any) -> None:
+    if matrix.dtype.kind not in "biuf":
+        raise source.error(f"holds {matrix.dtype.name} values; only real numbers can be used")
+
+
+def matrix_listing(source: Source, matrix: Any, first_id: int) -> Listing:
+    """The entries of a dense array, or of a sparse one whose indices have been checked."""
+    check_real(source, matrix)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise source.error(f"the matrix must be square, but its shape is {matrix.shape}")
+    source.check_size(matrix.shape[0], matrix.size)
+    single = matrix.dtype.kind == "f" and matrix.dtype.itemsize <= 4
+    entries = sp.coo_array(matrix.astype(np.float32 if single else np.float64))
+    return Listing(np.arange(matrix.shape[0]) + first_id, entries.row, entries.col, entries.data, is_matrix=True)
+
+
+def find_kind(
+    source: Source, listing: Listing, anywhere: Callable[[Any], bool] = bool, own: slice = slice(None)
+) -> str:
+    """Judge by the signs and the diagonal, and say why.
+
+    A listing may be a part of the matrix that is complete for the rows `own`; `anywhere` then asks all the parts.
+    """
+    values, n = listing.values, len(listing.nodes)
+    on_diagonal = listing.tails == listing.heads
+    warning = False
+    if values is None:
+        kind, reason = "adjacency", "it is a pattern"
+    elif not anywhere(values[on_diagonal].any()):
+        kind, reason = "adjacency", "its diagonal is empty"
+    elif anywhere((values < 0).any()):
+        kind, reason = "system", "it has a diagonal and negative entries"
+    elif not anywhere((values != 1).any()) and anywhere(not on_diagonal.all()):
+        kind, reason = "adjacency", "every entry is 1"
+    else:
+        diagonal = np.bincount(listing.tails, values * on_diagonal, n)
+        rest = np.bincount(listing.tails, values * ~on_diagonal, n)
+        if listing.mirrored:
+            rest += np.bincount(listing.heads, values * ~on_diagonal, n)
+        diagonal, rest = diagonal[own], rest[own]
+        if not anywhere((diagonal < 0.999 * rest).any()):
+            kind, reason = "system", "its diagonal dominates"
+        else:
+            kind, reason = "adjacency", "no entry is negative and its diagonal does not dominate"
+            warning = not anywhere(not diagonal[rest > 0].all())
+    other = option("kind", "system" if kind == "adjacency" else "adjacency")
+    name = "an adjacency" if kind == "adjacency" else "a system"
+    source.note(f"read as {name} matrix, since {reason}; {other} overrides this", warning=warning)
+    return kind
+
+
+def adjacency_listing(source: Source, listing: Listing, repeats: str | None) -> Listing:
+    """Drop a matrix's zeros, which are not edges, and say so if it describes a directed graph."""
+    if listing.values is not None and not listing.values.all():
+        listing = listing.select(listing.values != 0)
+    if listing.mirrored:
+        return listing
+    matrix = _assemble(listing)
+    pattern = matrix.astype(bool)
+    if (pattern != pattern.T).nnz:
+        source.note("the matrix is not symmetric, so each entry is read as an undirected edge", warning=True)
+    if matrix.nnz < len(listing.tails) and listing.values is not None and not repeats and listing.values.min() > 0:
+        # Were these added pair by pair, the two triangles would be added to each other as well.
+        _note_duplicates(source, len(listing.tails) - matrix.nnz)
+        entries = matrix.tocoo()
+        return Listing(listing.nodes, entries.row, entries.col, entries.data)
+    return listing
+
+
+def system_matrix(source: Source, listing: Listing) -> sp.csr_array:
+    """The matrix as given, which must be symmetric."""
+    matrix = listed_system(source, listing)
+    with np.errstate(over="ignore", invalid="ignore"):
+        try:
+            symmetrised(matrix.astype(np.float64, copy=False), "the matrix", rounding_unit(matrix))
+        except InputError:
+            raise _asymmetry(source, listing, matrix) from None
+    return matrix
+
+
+def listed_system(source: Source, listing: Listing) -> sp.csr_array:
+    """The matrix as given, with a stored triangle mirrored."""
+    if listing.values is None:
+        raise source.error(f"has no values, so it cannot be a system matrix; pass {option('kind', 'adjacency')}")
+    matrix = _assemble(listing)
+    if matrix.nnz < len(listing.values):
+        _note_duplicates(source, len(listing.values) - matrix.nnz)
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        raise source.error("repeated entries overflow when they are added; scale the matrix")
+    if listing.mirrored:
+        both = matrix.T.multiply(matrix.astype(bool))
+        if both.count_nonzero() > np.count_nonzero(matrix.diagonal()):
+            source.note("an entry that is listed in both triangles counts once")
+        matrix = sp.csr_array(matrix + (matrix.T - both))
+    return matrix
+
+
+def _assemble(listing: Listing) -> sp.csr_array:
+    values = np.ones(len(listing.tails)) if listing.values is None else listing.values
+    ends = listing.tails.astype(np.int32, copy=False), listing.heads.astype(np.int32, copy=False)
+    return sp.csr_array((values, ends), shape=(len(listing.nodes),) * 2)
+
+
+def _note_duplicates(source: Source, count: int) -> None:
+    source.note(f"entries at the same position are added ({count:,} repeats)", warning=True)
+
+
+def _asymmetry(source: Source, listing: Listing, matrix: sp.csr_array) -> InputError:
+    gap = (matrix - matrix.T).tocoo()
+    scale = abs(matrix).sum(axis=1)
+    worst = np.argmax(abs(gap.data) / (scale[gap.row] + scale[gap.col]))
+    i, j = gap.row[worst], gap.col[worst]
+    i, j = (i, j) if matrix[i, j] else (j, i)
+    listed = np.flatnonzero((listing.tails == i) & (listing.heads == j))
+    remedy = "only symmetric systems can be solved"
+    if not (listing.tails < listing.heads).any() or not (listing.tails > listing.heads).any():
+        remedy = "only one triangle is stored, so save both or declare the file symmetric"
+    return source.error(
+        f"the matrix is not symmetric: entry {listing.pair(i, j)} is {matrix[i, j]} but entry {listing.pair(j, i)} "
+        f"is {matrix[j, i]}; {remedy}",
+        listing.line(listed[0]) if len(listed) else None,
+    )

@@ -1,0 +1,182 @@
+"""Right-hand sides and pairs of nodes, matched to a graph's ids."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from lapsolver._files.formats.binary import read_npy
+from lapsolver._files.formats.edge_list import note_titles, pair_columns
+from lapsolver._files.formats.market import BANNER, read_market
+from lapsolver._files.ids import first_label, match, match_cells, unknown, whole_number
+from lapsolver._files.layout import columns_named, end_columns
+from lapsolver._files.matrix import check_real
+from lapsolver._files.numbers import is_number
+from lapsolver._files.source import FilePath, Source, byte_limit, option, shown
+from lapsolver._files.table import Cells, Table
+
+_ID_TITLES = (re.compile(r"(node|vertex|bus)(id|name|label)?"), re.compile(r"id|name"))
+WITH_IDS = "a header that names the column 'node', or ids=True (--ids)"
+WITHOUT_IDS = "ids=False (--no-ids)"
+
+
+def read_vector(
+    path: FilePath,
+    nodes: np.ndarray,
+    *,
+    ids: bool | None = None,
+    missing: float = 0.0,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> np.ndarray:
+    """Read values on the nodes: an array of shape (n,) for one column, and (n, k) for several.
+
+    `ids` says whether the rows of a text file start with a node id, where the file leaves that open.
+    A node that is not listed gets `missing`.
+    """
+    source, nodes = Source(path, encoding, decimal), np.asarray(nodes)
+    if source.data.startswith(b"\x93NUMPY") or source.suffix == ".npy":
+        values = _in_row_order(source, read_npy(source, source.data), nodes)
+    elif BANNER.search(source.text, 0, 1 << 16) or source.suffix == ".mtx":
+        values = _from_market(source, nodes, missing)
+    else:
+        values = _from_table(source, nodes, ids, missing)
+    source.issue_warnings()
+    return np.ascontiguousarray(values[:, 0] if values.shape[1] == 1 else values)
+
+
+def read_pairs(
+    path: FilePath, nodes: np.ndarray, *, encoding: str | None = None, decimal: str | None = None
+) -> np.ndarray:
+    """Read two columns of node ids, and return their row numbers with shape (k, 2)."""
+    source, nodes = Source(path, encoding, decimal), np.asarray(nodes)
+
+    def is_header(cells: list[str]) -> bool:
+        return bool(end_columns(cells)) and (match(nodes, cells) < 0).all().item()
+
+    table = Table.detect(source, source.text, is_header)
+    _check_titles(table, nodes)
+    if table.width > 2 and not table.header:
+        source.note(f"only the first two of {table.width} columns are read", warning=True)
+    advice = "" if table.header else " (a header may be 'source,target', or start with #)"
+    rows = _known_rows(table, table.read(pair_columns(table), []), nodes, advice)
+    note_titles(table, named=nodes.dtype.kind not in "iu")
+    source.issue_warnings()
+    return rows
+
+
+def _in_row_order(source: Source, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    check_real(source, values)
+    n = len(nodes)
+    if values.shape in ((n,), (1, n)):
+        values = values.reshape(n, 1)
+    if values.ndim != 2 or len(values) != n:
+        raise source.error(
+            f"holds values of shape {values.shape} and no ids, but the graph has {n:,} nodes; "
+            "give one row for each node, or rows of 'id value'"
+        )
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise source.error(f"the value for node {nodes[row]} is {values[row, column]}; every value must be finite")
+    if nodes.dtype.kind not in "iu" or (np.diff(nodes) != 1).any():
+        order = ", ".join(map(str, nodes[:3]))
+        source.note(f"there are no ids, so the values go to the nodes in row order ({order}, ...)", warning=True)
+    return values.astype(np.float64)
+
+
+def _from_market(source: Source, nodes: np.ndarray, missing: float) -> np.ndarray:
+    shape, entries = read_market(source)
+    if (shape[0] != len(nodes) and shape != (1, len(nodes))) or 8 * shape[0] * shape[1] > byte_limit():
+        raise source.error(f"holds a matrix of shape {shape}, which does not fit a graph of {len(nodes):,} nodes")
+    places, counts = np.unique(entries.tails.astype(np.int64) * shape[1] + entries.heads, return_counts=True)
+    if (counts > 1).any():
+        row, column = divmod(int(places[counts.argmax()]), shape[1])
+        raise source.error(f"entry ({row + 1}, {column + 1}) is listed more than once; keep one")
+    values, listed = np.zeros(shape), np.zeros(shape, dtype=bool)
+    for ends in [(entries.heads, entries.tails)] * entries.mirrored + [(entries.tails, entries.heads)]:
+        values[ends], listed[ends] = 1 if entries.values is None else entries.values, True
+    values = _in_row_order(source, values, nodes)
+    return np.where(listed.reshape(values.shape), values, missing)
+
+
+def _id_column(header: list[str] | None) -> list[int]:
+    return [column for titles in _ID_TITLES for column in columns_named(header, titles)][:1]
+
+
+def vector_table(source: Source) -> Table:
+    def is_header(cells: list[str]) -> bool:
+        return len(cells) > 1 and bool(_id_column(cells)) and not any(map(is_number, cells))
+
+    return Table.detect(source, source.text, is_header)
+
+
+def vector_columns(table: Table, ids: bool | None) -> tuple[list[int], list[int], bool | None]:
+    """The column of ids, if there may be one; those of values; and `ids`, where the header settles it."""
+    source, header, named = table.source, table.header, _id_column(table.header)
+    key = named or [0]
+    if ids is None and named and table.width > 1:
+        ids = True
+    if ids is False or (table.width == 1 and not ids):
+        return [], [*range(table.width)], False
+    columns = [at for at in range(table.width) if at not in key]
+    if header and len(columns) > 1:
+        unused = [at for at in columns if not header[at] or not table.is_numeric(at)]
+        if unused and len(unused) < len(columns):
+            columns = [at for at in columns if at not in unused]
+            source.note(f"column {unused[0] + 1} ({shown(header[unused[0]])}) is not read as values", warning=True)
+    if not columns:
+        raise source.error("expected rows of 'id value', but found one column", table.sample[0][0])
+    return key, columns, ids
+
+
+def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: float) -> np.ndarray:
+    table = vector_table(source)
+    _check_titles(table, nodes)
+    header, named = table.header, _id_column(table.header)
+    key, columns, ids = vector_columns(table, ids)
+    if not key:
+        return _in_row_order(source, table.read([], columns).values, nodes)
+    cells = table.read(key, columns)
+    advice = ""
+    # Only a table with a row for each node, or a single row with a cell for each, can be bare values.
+    if ids is None and (len(cells.ids) == len(nodes) or (len(cells.ids), table.width) == (1, len(nodes))):
+        labels, rows = cells.labels or [], match_cells(nodes, cells)
+        if all(map(is_number, labels)):
+            if (rows < 0).any() and any(whole_number(label) is None and not label.isdigit() for label in labels):
+                source.note("the first column is read as values, since not all of it is ids", warning=True)
+                return _in_row_order(source, table.read([], range(table.width)).values, nodes)
+            advice = f"; if the file holds only values, pass {WITHOUT_IDS}"
+            if table.delimiter == "," and table.width == 2 and not header:
+                advice += f", or {option('decimal', ',')} if the comma is a decimal mark"
+            source.note(f"the first column is read as node ids{advice}; to confirm, use {WITH_IDS}", warning=True)
+    rows = _known_rows(table, cells, nodes, advice)[:, 0]
+    _check_distinct(table, rows, nodes, advice)
+    note_titles(table, named=nodes.dtype.kind not in "iu" and not named)
+    values = np.full((len(nodes), len(columns)), missing, dtype=np.float64)
+    values[rows] = cells.values
+    return values
+
+
+def _check_titles(table: Table, nodes: np.ndarray) -> None:
+    """A line that starts with a node's name is a faulty row, not a title."""
+    if nodes.dtype.kind in "iu" or not table.titles or _id_column(table.header) or end_columns(table.header):
+        return
+    for (line, cells), row in zip(table.titles, match(nodes, [cells[0] for _, cells in table.titles]), strict=True):
+        if row >= 0:
+            raise table.source.error(f"{shown(' '.join(cells))} starts with a node but is unlike the rows below", line)
+
+
+def _known_rows(table: Table, cells: Cells, nodes: np.ndarray, advice: str) -> np.ndarray:
+    rows = match_cells(nodes, cells)
+    if (rows < 0).any():
+        raise table.source.error(unknown(nodes, first_label(cells, rows < 0)) + advice, table.first_line(rows < 0))
+    return rows
+
+
+def _check_distinct(table: Table, rows: np.ndarray, nodes: np.ndarray, advice: str) -> None:
+    counts = np.bincount(rows)
+    if counts.max() > 1:
+        first, second = np.flatnonzero(rows == counts.argmax())[:2]
+        message = f"node {shown(str(nodes[rows[first]]))} already has a value on line {table.line(first)}; keep one"
+        raise table.source.error(message + advice, table.line(second))
