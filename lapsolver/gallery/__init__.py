@@ -8,8 +8,6 @@ Examples
 
 from __future__ import annotations
 
-import math as _math
-
 import numpy as _np
 import scipy.sparse as _sp
 
