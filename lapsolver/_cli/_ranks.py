@@ -16,9 +16,9 @@ from lapsolver._cli._commands import outcome, titled
 from lapsolver._cli._console import Console
 from lapsolver._cli._inputs import check_demand, load_graph
 from lapsolver._cli._status import fail
-from lapsolver._files._ids import whole_number
-from lapsolver._files._part import Part
-from lapsolver._files._source import shown
+from lapsolver._files.ids import whole_number
+from lapsolver._files.part import Part
+from lapsolver._files.source import shown
 from lapsolver._solver.solution import ConvergenceError, require_converged
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._reading import GraphShare, even_blocks, read_share, shared_notes

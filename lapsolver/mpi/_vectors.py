@@ -11,11 +11,11 @@ from typing import IO
 import numpy as np
 
 from lapsolver._files import atomic
-from lapsolver._files._declared import BANNER, market_header
-from lapsolver._files._matrix import check_real
-from lapsolver._files._part import Part
-from lapsolver._files._vectors import WITH_IDS, WITHOUT_IDS, vector_columns, vector_table
-from lapsolver._files._write import delimited
+from lapsolver._files.formats.market import BANNER, market_header
+from lapsolver._files.matrix import check_real
+from lapsolver._files.part import Part
+from lapsolver._files.vectors import WITH_IDS, WITHOUT_IDS, vector_columns, vector_table
+from lapsolver._files.write import delimited
 from lapsolver.mpi._halo import Blocks, Mail
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._reading import GraphShare, market_entries, read_cells, whole_ids
