@@ -15,11 +15,17 @@ from lapsolver.kernels.shared.lanes import COLUMNS
 
 
 class Circuit:
-    """`L` is a Laplacian or SDDM matrix, a networkx graph, or a `Solver`, whose setup is then reused."""
+    """`L` is a Laplacian or SDDM matrix, a networkx graph, or a `Solver`, whose setup and accountant are reused.
 
-    def __init__(self, L: Any, weight: str | None, method: str = "auto") -> None:
-        self.solver = L if isinstance(L, Solver) else Solver(L, weight=weight, method=method)
+    Solves charge themselves. A job tells `link` of whatever else it moves between nodes.
+    """
+
+    def __init__(self, L: Any, weight: str | None, method: str = "auto", accountant: Any = None) -> None:
+        self.solver = L if isinstance(L, Solver) else Solver(L, weight=weight, method=method, accountant=accountant)
+        if accountant is not None and accountant is not self.solver._options.accountant:
+            raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
         self.labels, self.system = self.solver._labels, self.solver._engine.system
+        self.link = self.system.graph.link
         self.n = self.system.n
         if self.system.covered or self.system.deficient_leak is not None:
             fault = "has positive off-diagonal entries" if self.system.covered else "is not diagonally dominant"
