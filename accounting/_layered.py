@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import networkx as nx
@@ -14,8 +15,8 @@ from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Inside, Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule, one_hop
-from lapsolver.accounting._shortcuts import Search
-from lapsolver.accounting._trees import Forest, Graph, Tree, ints, largest, least_of_each, most_repeated, offsets
+from lapsolver.accounting._shortcuts import PART_SWEEPS, Search
+from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_repeated, offsets
 from lapsolver.kernels.network import protocols as protocols_kernels
 from lapsolver.kernels.shared.jit import Array
 
@@ -118,15 +119,30 @@ def _lifted_paths(
     return lifted, ints(count + last[np.argsort(path[last])]), tops
 
 
-def layered_plan(parts: Parts, shortcuts: str, work: int, patience: int | None = None) -> tuple[Plan | None, int]:
+def layered_minor_plan(parts: Parts, shortcuts: str, work: int, leaders: Array | None) -> Plan:
+    """The plan of a minor's super-nodes, whose results arrive at their `leaders`. Without any, it elects them."""
+    if len(parts.node) == parts.count:
+        return Search(parts).run(shortcuts, work)
+    flood = parts.inside.graph.flood(PART_SWEEPS if leaders is None else 1, leaders)
+    if leaders is None:
+        leaders = least_of_each(parts.part, flood.parent >= 0, parts.count)
+    plan, _ = layered_plan(parts, shortcuts, work, rooted=flood)
+    assert plan is not None
+    return replace(plan, shortcuts="layered", leaders=leaders)
+
+
+def layered_plan(
+    parts: Parts, shortcuts: str, work: int, patience: int | None = None, rooted: Flood | None = None
+) -> tuple[Plan | None, int]:
     """Return the plan and the rounds spent on it.
 
     With `patience` it is one attempt among others, given up if the parts' first wave outlasts that many rounds.
+    `rooted` has spanning trees of the parts, at whose roots the convergecasts must end.
     """
     network, members = parts.network, len(parts.node)
     if members == parts.count:
         return Search(parts).run(shortcuts, work), 0
-    flood = parts.inside.graph.flood(1)
+    flood = rooted or parts.inside.graph.flood(1)
     if patience is not None and largest(flood.reach) > patience:
         return None, parts.inside.load * patience + network.verdict
     tree = Tree(flood.parent)
@@ -150,11 +166,12 @@ def layered_plan(parts: Parts, shortcuts: str, work: int, patience: int | None =
         edges = np.flatnonzero(heavy & (batch == level))
         if len(edges):
             lifted, leaders, tops = _lifted_paths(layered, parts, tree, edges, colour, top)
-            plan = Search(lifted, leaders=leaders if level else None).run(shortcuts, work)
+            ends_at_top = level > 0 or rooted is not None
+            plan = Search(lifted, leaders=leaders if ends_at_top else None).run(shortcuts, work)
             forest, time, first = plan.schedule.forest, plan.schedule.time, sum(map(len, nodes))
             parent = np.where(forest.parent < 0, -1, forest.parent + first)
             parents[0][edges] = first + np.arange(len(edges))
-            if level:
+            if ends_at_top:
                 parent[leaders] = tops
             else:
                 parents[0][tops] = first + leaders
