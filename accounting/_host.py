@@ -9,6 +9,7 @@ import numpy as np
 
 from lapsolver._base.errors import InputError
 from lapsolver.accounting._indices import chosen, numbers, sized
+from lapsolver.accounting._layered import layered_minor_plan
 from lapsolver.accounting._ledger import Ledger, Profile, Visit
 from lapsolver.accounting._minor import Minor, place_edges, spanning_trees, unite
 from lapsolver.accounting._network import Network
@@ -25,8 +26,10 @@ DILATION_WORK = 200_000
 class Site:
     """What all hosts of one accountant share."""
 
-    def __init__(self, network: Network, ledger: Ledger, shortcuts: str) -> None:
+    def __init__(self, network: Network, ledger: Ledger, shortcuts: str, layered: bool = False) -> None:
         self.network, self.ledger, self.shortcuts = network, ledger, shortcuts
+        self.layered = layered
+        """Whether super-nodes aggregate through the paper's reduction to the layered graph."""
 
     @cached_property
     def total(self) -> tuple[Routine, Profile]:
@@ -266,8 +269,11 @@ class Host:
 
     @cached_property
     def _plan(self) -> Plan:
-        search = Search(self._parts, True, self._leaders, self._needed, self._trees)
-        plan = search.run(self._site.shortcuts, DILATION_WORK, self._global_only)
+        if self._site.layered:
+            plan = layered_minor_plan(self._parts, self._site.shortcuts, DILATION_WORK, self._leaders)
+        else:
+            search = Search(self._parts, True, self._leaders, self._needed, self._trees)
+            plan = search.run(self._site.shortcuts, DILATION_WORK, self._global_only)
         self._needed[plan.leaders] = True
         return plan
 
@@ -358,7 +364,8 @@ class Host:
         needed[leaders] = True
         needed[parts.slots(edges.ravel(), images.ravel())] = True
         tree, rounds = spanning_trees(parts, leaders)
-        if network.model == "hybrid" and self._site.shortcuts == "auto" and rounds > network.patience:
+        may_skip = network.model == "hybrid" and self._site.shortcuts == "auto" and not self._site.layered
+        if may_skip and rounds > network.patience:
             rounds, global_only = network.patience, True  # give up: a butterfly needs no paths
         if not self._by_butterfly:
             self._charge("trim", 1, rounds)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import adjacency, as_csr, is_networkx
+from lapsolver.accounting._routing import Routing
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest
 from lapsolver.kernels.shared.jit import Array
@@ -70,6 +71,10 @@ class Network:
         rng = np.random.default_rng(self.seed)
         others = [Tree(self.graph.flood(1, rng.permutation(self.n)).parent) for _ in range(OBLIVIOUS_TREES - 1)]
         return [self.tree, *others]
+
+    @cached_property
+    def routing(self) -> Routing:
+        return Routing(self.graph, self.seed)
 
     def _over(self, parent: Array) -> Schedule:
         nodes = np.arange(self.n, dtype=np.int32)
