@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from types import FrameType
 
 from lapsolver._base.naming import public
+
+hearer: ContextVar[Callable[[str], None] | None] = ContextVar("hearer", default=None)
+"""Who gets this thread's warnings in place of `warnings`, whose filters belong to the whole program."""
 
 
 @public("lapsolver")
@@ -16,6 +21,8 @@ class InputError(ValueError):
 
 def warn(message: str) -> None:
     """Issue a UserWarning from the first frame outside this package."""
+    if hear := hearer.get():
+        return hear(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lapsolver":
