@@ -23,6 +23,7 @@ from lapsolver._levels.revisit import Revisit
 from lapsolver._methods.parameters import Parameters
 from lapsolver._systems.system import System
 from lapsolver.kernels.solver import structure
+from lapsolver.kernels.solver.cliques import share_in_cliques
 
 PEELED = 0.8
 """A peeling that leaves a greater share of the nodes was not worth it."""
@@ -32,6 +33,7 @@ _OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
 _ENDING, _ENDING_UPDATES = 700, 200_000
 _LONG_ROW = 32  # entries
 _MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
+_SOME_CLIQUES, _ALL_CLIQUES = 0.35, 0.88  # shares of the nodes
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
@@ -56,6 +58,16 @@ def precision_for(system: System, n: int) -> type:
     """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
     narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.deficient_leak is None
     return np.float32 if narrow and n > _CACHED else np.float64
+
+
+def _has_communities(graph: Graph) -> bool:
+    """Whether small cliques abound. Balls grow fast, yet the cliques that hang by few edges hold Jacobi back.
+
+    Where there is nothing but cliques, they are mostly alike, and Jacobi ends in a few steps.
+    """
+    if graph.entries >= _LONG_ROW * graph.n:
+        return False
+    return _SOME_CLIQUES < share_in_cliques(*graph.arrays) < _ALL_CLIQUES
 
 
 class InnerSolver(Protocol):
@@ -118,7 +130,8 @@ class Setup:
         def grows(quarter: int) -> bool:
             return structure.expansion(*graph.arrays, graph.n * quarter // 4, seen, queue) >= 1.9
 
-        return vote if (vote := grows(1)) == grows(3) else grows(2)
+        expanding = vote if (vote := grows(1)) == grows(3) else grows(2)
+        return expanding and not _has_communities(graph)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
         """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first."""
