@@ -19,11 +19,12 @@ from typing import Any
 from llvmlite import binding as llvm
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lapsolver.kernels.shared.emit import declare, on_stack
+from lapsolver.kernels.shared.internals import CAN_SPREAD
 from lapsolver.kernels.shared.jit import Array, c_function, flat_kernel, helper
-from lapsolver.kernels.shared.lanes import WORD
+from lapsolver.kernels.shared.lanes import LANE, WORD
 
 MAX_PARTS = 1024
 """Also the alignment of a mailbox, in bytes."""
@@ -77,12 +78,14 @@ def _claim(typing: Any, address: Any, index: Any) -> Any:
 
 @intrinsic
 def _pause(typing: Any) -> Any:
-    """Tell an x86 processor that this is a wait, so that a thread on the same core gets its share."""
+    """Tell the processor that this is a wait, so that a thread on the same core gets its share."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if llvm.get_process_triple().startswith("x86_64"):
-            kind = ir.FunctionType(ir.VoidType(), [])
-            builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), [])
+        processor = llvm.get_process_triple()
+        if processor.startswith("x86_64"):
+            builder.call(declare(builder, ir.FunctionType(ir.VoidType(), []), "llvm.x86.sse2.pause"), [])
+        elif processor.startswith(("aarch64", "arm64")):  # `yield` takes no time there, and this barrier about a pause
+            builder.call(declare(builder, ir.FunctionType(ir.VoidType(), [LANE]), "llvm.aarch64.isb"), [LANE(15)])
 
     return types.none(), emit
 
@@ -115,7 +118,8 @@ def _emit_entry(kernel: Any, packed_type: Any) -> Any:
     builder = ir.IRBuilder(entry.append_basic_block())
     packed = builder.load(builder.inttoptr(entry.args[1], packed_type.as_pointer()))
     outputs = [builder.alloca(pointer.type.pointee) for pointer in kernel.args[:2]]  # numba's result and exception
-    builder.call(kernel, [*outputs, entry.args[0], *cgutils.unpack_tuple(builder, packed)])
+    arguments = [builder.extract_value(packed, k) for k in range(len(packed_type.elements))]
+    builder.call(kernel, [*outputs, entry.args[0], *arguments])
     builder.ret_void()
     return entry
 
@@ -125,12 +129,16 @@ def spread(typing: Any, team: Any) -> Any:
     """Given a handle, run the enclosing kernel on every part and return True. Given a part, return False."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not CAN_SPREAD:  # then every team is ALONE
+            return ir.IntType(1)(0)
         kernel = builder.function
         kernel.attributes.add("noinline")
         leads = builder.icmp_signed(">", args[0], WORD(0))
         with builder.if_then(leads):
-            packed = cgutils.make_anonymous_struct(builder, kernel.args[3:])
-            store = cgutils.alloca_once_value(builder, packed)
+            packed = ir.LiteralStructType([argument.type for argument in kernel.args[3:]])(ir.Undefined)
+            for k, argument in enumerate(kernel.args[3:]):
+                packed = builder.insert_value(packed, argument, k)
+            store = on_stack(builder, packed)
             words = WORD((context.get_abi_sizeof(packed.type) + 7) // 8)
             entry = _emit_entry(kernel, packed.type)
             _emit_dispatch(builder, args[0], builder.ptrtoint(entry, WORD), builder.ptrtoint(store, WORD), words)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import _thread
 import contextlib
 import ctypes
 import functools
 import math
 import os
 import sys
+import types
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +51,11 @@ def ways_to_wait() -> tuple[int, ...]:
     else:
         functions, nap = (_libc().sched_yield, _libc().usleep), 50
     return *(ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions), nap
+
+
+def threads_are_green() -> bool:
+    """Whether gevent or eventlet has made threads take turns on one of the system's, where none may spin."""
+    return not isinstance(_thread.get_ident, types.BuiltinFunctionType)
 
 
 def this_core() -> int | None:

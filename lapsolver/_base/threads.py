@@ -15,8 +15,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lapsolver._base.cores import allowed_cores, confine, default_threads, this_core, ways_to_wait
+from lapsolver._base.cores import allowed_cores, confine, default_threads, this_core, threads_are_green, ways_to_wait
 from lapsolver.kernels.shared import team as native
+from lapsolver.kernels.shared.internals import CAN_SPREAD
 
 T = TypeVar("T")
 
@@ -41,7 +42,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def parts_of(handle: int) -> int:
-    return handle % native.MAX_PARTS
+    return handle % native.MAX_PARTS if handle > 0 else 1
 
 
 class Team:
@@ -50,7 +51,7 @@ class Team:
     def __init__(self, threads: int | None = 1, entries: int = 0) -> None:
         """None stands for `default_threads`."""
         useful = min(entries // _WORTH_A_THREAD + 1, native.MAX_PARTS // native.TURNS - 1)
-        self.size = min(threads or default_threads(), useful) if useful > 1 else 1
+        self.size = min(threads or default_threads(), useful) if useful > 1 and CAN_SPREAD else 1
         memory = np.zeros(native.SLOT * native.TURNS * self.size + native.MAX_PARTS // 8, np.int64)
         start = memory.ctypes.data
         skipped = -start % native.MAX_PARTS
@@ -61,11 +62,11 @@ class Team:
         self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._workers: list[threading.Lock] = []
         self._open = True
-        self.one = self._address + 1
+        self.one = self._address + 1 if CAN_SPREAD else native.ALONE
         """The handle for a kernel that runs as one part."""
 
     def __enter__(self) -> Team:
-        if self.size == 1:
+        if self.size == 1 or threads_are_green():  # the caller runs every part
             return self
         native.serve(self._address, 1, -1)  # returns at once; compiles here, where Ctrl-C can reach it
         cores, placing = allowed_cores(), threading.Lock()
@@ -129,7 +130,9 @@ class Team:
 
         Large work has several parts for each thread, so that a slow core holds nobody up; unless `few` are better.
         """
-        if not few and self.size > 1 and entries >= _SPLIT * _GRAIN * self.size:
+        if self.size == 1:
+            return self.one
+        if not few and entries >= _SPLIT * _GRAIN * self.size:
             return self._address + native.TURNS * self.size
         return self._address + max(1, min(self.size, entries // _GRAIN))
 
@@ -148,6 +151,8 @@ class Team:
 
     def taped(self, calls: Callable[[], None]) -> Callable[[], None]:
         """Record `calls`, which must only call threaded kernels on arrays it keeps alive, to repeat without Python."""
+        if not CAN_SPREAD:
+            return calls
         tape = np.empty(_TAPE_WORDS, np.int64)
         start = tape.ctypes.data
         self._mailbox[native.TAPE], self._mailbox[native.TAPE_END] = start, start + tape.nbytes
