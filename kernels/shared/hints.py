@@ -6,9 +6,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from lapsolver.kernels.shared.emit import BYTES, declare
 from lapsolver.kernels.shared.lanes import COLUMNS, LANE, ROWS, WORD, address_of, tile_of
 
 _LINE, _AHEAD = 64, 2048  # bytes
@@ -16,9 +16,9 @@ _LINE, _AHEAD = 64, 2048  # bytes
 
 def _emit_prefetch(context: Any, builder: Any, array_type: Any, array: Any, index: Any, offset: int = 0) -> None:
     start = address_of(context, builder, array_type, array, index, tile_of(array_type, 1))
-    byte = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [WORD(offset)])
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, LANE, LANE, LANE])
-    declared = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    byte = builder.gep(builder.bitcast(start, BYTES), [WORD(offset)])
+    kind = ir.FunctionType(ir.VoidType(), [BYTES, LANE, LANE, LANE])
+    declared = declare(builder, kind, "llvm.prefetch.p0")
     builder.call(declared, [byte, LANE(0), LANE(3), LANE(1)])
 
 

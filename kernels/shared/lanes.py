@@ -13,9 +13,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from lapsolver.kernels.shared.emit import declare, on_stack
 from lapsolver.kernels.shared.jit import helper, uint64
 
 ROWS = 8
@@ -190,7 +190,7 @@ def row_of(typing: Any, tile: Any, index: Any) -> Any:
     result = Tile(tile.dtype, 1, tile.columns)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows = builder.bitcast(cgutils.alloca_once_value(builder, args[0]), _llvm(result).as_pointer())
+        rows = builder.bitcast(on_stack(builder, args[0]), _llvm(result).as_pointer())
         return builder.load(builder.gep(rows, [args[1]]))
 
     return result(tile, types.int64), emit
@@ -227,7 +227,7 @@ def _elementwise(name: str) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             vector = _llvm(tile)
             symbol = f"llvm.{name}.v{vector.count}f{tile.dtype.bitwidth}"
-            declared = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), symbol)
+            declared = declare(builder, ir.FunctionType(vector, [vector]), symbol)
             return builder.call(declared, args)
 
         return tile(tile), emit
