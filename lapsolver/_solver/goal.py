@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from lapsolver._base.arguments import positive, whole
 from lapsolver._base.errors import InputError
@@ -19,20 +22,32 @@ class Goal:
     """If given, the residual is judged in place of the error."""
     maxiter: int | None = None
     progress: Callable[[int, float], object] | None = None
+    atol: float | None = None
+    """If given, every node's error must be proved to be within it."""
+    nodes: bool = False
+    """Whether to go on until each node is within √eps of its component's range, and to warn if that is not proved."""
+    scale: np.ndarray | None = None
+    """The user's unknown at node i is `scale[i]` times the system's. Errors at the nodes are in the user's."""
+    names: Any = None
+    """A warning calls row i `names[i]`; None for its number."""
 
     @classmethod
-    def checked(cls, eps: float, rtol: float | None, maxiter: int | None, progress: Progress) -> Goal:
+    def checked(
+        cls, eps: float, rtol: float | None, maxiter: int | None, progress: Progress, atol: float | None = None
+    ) -> Goal:
         """From a user's arguments."""
         eps = positive(eps, "eps")
         if rtol is not None:
             rtol = positive(rtol, "rtol")
+        if atol is not None:
+            atol = positive(atol, "atol")
         if progress is True:
             progress = ProgressBar(rtol or eps)
         if progress and not callable(progress):
             raise InputError(f"progress must be True or a function of (step, estimated_error), not {progress!r}")
         if maxiter is not None:
             maxiter = whole(maxiter, "maxiter", 0)
-        return cls(eps, rtol, maxiter, progress or None)
+        return cls(eps, rtol, maxiter, progress or None, atol, nodes=rtol is None)
 
     @property
     def tolerance(self) -> float:

@@ -198,5 +198,6 @@ class Refinement:
             converged=converged,
             reason=np.where(converged, "converged", self.reason),
             method=self.method,
+            node_error=np.full(k, np.inf),
         )
         return solution, np.where(removed > 0, removed / np.hypot(removed, self.size[:k]), 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,14 @@ import numpy as np
 
 from lapsolver._base.naming import public
 
-PER_COLUMN = {"error_bound": float, "residual": float, "iterations": int, "converged": bool, "reason": str}
+PER_COLUMN = {
+    "error_bound": float,
+    "residual": float,
+    "iterations": int,
+    "converged": bool,
+    "reason": str,
+    "node_error": float,
+}
 _REMEDIES = {
     "maxiter": "raise maxiter, or use method='auto'",
     "precision": "float64 holds no better x for this system, so ask for less accuracy",
@@ -29,17 +37,19 @@ class Solution:
     error_bound : float
         An upper bound on ``‖x − L⁺b‖_L / ‖L⁺b‖_L`` for this very `x`.
     certified : bool
-        Whether `error_bound` is proved. It is only an estimate for a matrix that is not quite diagonally dominant.
+        Whether `error_bound` and `node_error` are proved. Otherwise they are estimates.
     residual : float
         ``‖b − Lx‖₂ / ‖b‖₂``, with `b` less its mean on each singular component.
     iterations : int
         Steps of the loop, over all the methods tried. A direct solve is one step.
     converged : bool
-        Whether `eps` (or `rtol`) was met.
+        Whether `eps` (or `rtol`) was met, and `atol` if it was given.
     reason : str
         ``"converged"``; ``"maxiter"``; ``"precision"`` if float64 holds no better `x`; or ``"stalled"``.
     method : str
         The method that took the last step.
+    node_error : float
+        An upper bound on ``max |x − L⁺b|``, in the units of `x`.
     """
 
     x: Any
@@ -50,6 +60,7 @@ class Solution:
     converged: Any
     reason: Any
     method: str
+    node_error: Any = math.inf
 
 
 def shaped(solution: Solution, x: Any, shape: tuple[int, ...]) -> Solution:
@@ -82,18 +93,22 @@ class ConvergenceError(RuntimeError):
         return type(self), (str(self), self.solution)
 
 
-def require_converged(solution: Solution, eps: float, rtol: float | None) -> Any:
+def require_converged(solution: Solution, eps: float, rtol: float | None, atol: float | None = None) -> Any:
     if solution.converged is True or np.all(solution.converged):
         return solution.x
     missed = np.flatnonzero(~np.atleast_1d(solution.converged))
-    bound, residual, steps, reason = (
+    bound, residual, steps, reason, node_error = (
         np.atleast_1d(getattr(solution, name))[missed[0]]
-        for name in ("error_bound", "residual", "iterations", "reason")
+        for name in ("error_bound", "residual", "iterations", "reason", "node_error")
     )
     goal = f"eps = {eps:g} was not proved" if rtol is None else f"rtol = {rtol:g} was not met"
+    reached = f"the error bound is {bound:.2e} and the residual {residual:.2e}"
+    if bound <= eps if rtol is None else residual <= rtol:
+        goal = "atol was not proved" if atol is None else f"atol = {atol:g} was not proved"
+        reached = f"the bound at the nodes is {node_error:.2e}"
     where = f" for {missed.size} columns, first column {missed[0]}" if np.ndim(solution.converged) else ""
     raise ConvergenceError(
-        f"{goal}{where}: after {steps} steps the error bound is {bound:.2e} and the residual {residual:.2e}; "
+        f"{goal}{where}: after {steps} steps {reached}; "
         f"{_REMEDIES[reason]}. The best x found is in this error's .solution",
         solution,
     )
