@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 import _thread
-import contextlib
 import ctypes
 import functools
-import math
 import os
 import sys
 import types
-from pathlib import Path
 from typing import Any
+
+from lapsolver._base.limits import cpu_quota
 
 _MOST_BY_DEFAULT = 16  # memory bandwidth is used up well before this
 _WORD_BITS = 8 * ctypes.sizeof(ctypes.c_ulong)
-
-
-@functools.cache
-def cpu_quota() -> float:
-    """The cores that a container's CPU limit pays for."""
-    with contextlib.suppress(OSError, ValueError):
-        allowed, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(allowed) / int(period))
-    return math.inf
 
 
 def allowed_cores() -> set[int]:
