@@ -24,10 +24,12 @@ from lapsolver.kernels.solver import cycle
 from lapsolver.mpi._clusters import coarsen
 from lapsolver.mpi._graph import RankLink, Share
 from lapsolver.mpi._halo import Halo, add_rows
+from lapsolver.mpi._peeling import RankSubstitution, peel
 from lapsolver.mpi._ranks import runs
 
 _GATHERED = 2_000, 50_000
 """Between these, a level is gathered once its entries are a sixteenth of a rank's share of the finest."""
+_SMALL_CORE = 0.2  # of the entries, under which a second correction costs more than float32 saves
 _BALL, _RADIUS, _GROWTH = 2000, 12, 1.9
 
 
@@ -77,17 +79,28 @@ class Transfer(Level):
 
 def build_chain(system: System, graph: Share, setup: Setup) -> tuple[str, Chain]:
     """Return the method that was chosen, and its chain. Every choice rests on global sums, so all ranks agree."""
-    ranks, method = graph.blocks.ranks, setup.stage.method
-    if method == "auto":
-        method = "jacobi" if system.deficient_leak is None and _expands(graph) else "multigrid"
-    level: Level
-    if method == "jacobi":
-        level = Diagonal(_operator(graph, setup), ranks.count(graph.edges))
-    else:
-        level = _multigrid(graph, setup, gathering_limit(graph, 16))
+    method = setup.stage.method
     if system.deficient_leak is not None:
-        level = Elimination(graph.n, NO_FACTOR, level, _operator(replace(graph, leak=system.deficient_leak), setup))
-    return method, Chain(NO_FACTOR, level)
+        method = "multigrid" if method == "auto" else method
+        given = _operator(replace(graph, leak=system.deficient_leak), setup)
+        return method, Chain(NO_FACTOR, Elimination(graph.n, NO_FACTOR, _level(method, graph, setup), given))
+
+    ranks = graph.blocks.ranks
+    rounds, kept, core = ([], NO_INDICES, graph) if method == "jacobi" else peel(graph, setup.seed, setup.team)
+    if rounds and ranks.count(core.entries) < _SMALL_CORE * ranks.count(graph.entries):
+        setup.stage = replace(setup.stage, dtype=np.float64)
+    if method == "auto":
+        method = "jacobi" if _expands(core) else "multigrid"
+    chain = Chain(NO_FACTOR, _level(method, core, setup) if core.blocks.total or not rounds else None)
+    if rounds:
+        chain.substitution = RankSubstitution(rounds, kept, chain.level)
+    return method, chain
+
+
+def _level(method: str, graph: Share, setup: Setup) -> Level:
+    if method == "jacobi":
+        return Diagonal(_operator(graph, setup), graph.blocks.ranks.count(graph.edges))
+    return _multigrid(graph, setup, gathering_limit(graph, 16))
 
 
 def gathering_limit(graph: Share, fraction: int) -> int:

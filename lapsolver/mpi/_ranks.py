@@ -19,13 +19,15 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._base.cores import allowed_cores, cpu_quota, default_threads
+from lapsolver._base.cores import allowed_cores, default_threads
 from lapsolver._base.errors import InputError
+from lapsolver._base.limits import cpu_quota
 
 Messages = Sequence[tuple[int, np.ndarray]]
 """Pairs of a rank and a contiguous array."""
 
 _WORDS = 32  # of the reduction: the failures, and three sums for each column of a block
+_LONGEST = 2**30  # bytes in a message: MPI counts them in 31 bits
 _ALARM, _TAGS = 0, 30_000
 _pause = getattr(os, "sched_yield", lambda: time.sleep(0))
 
@@ -71,7 +73,11 @@ class Ranks:
         """The copy is made once, and lives as long as `comm`."""
         mpi = library()
         comm = mpi.COMM_WORLD if comm is None else comm
-        if not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+        if mpi.Is_finalized() or not mpi.Is_initialized():
+            raise InputError("MPI is not running; solve between MPI.Init() and MPI.Finalize()")
+        if isinstance(comm, mpi.Comm) and comm == mpi.COMM_NULL:
+            raise InputError("comm was freed, or this rank is no member of it; pass a live communicator")
+        if not isinstance(comm, mpi.Intracomm):
             raise InputError(f"comm must be an mpi4py intracommunicator or None, not {comm!r}")
         if comm.Get_attr(_key()) is None:
             comm.Set_attr(_key(), cls(comm))
@@ -87,6 +93,7 @@ class Ranks:
 
     def transfer(self, outgoing: Messages, incoming: Messages) -> None:
         comm, byte = self.comm, self.mpi.BYTE
+        outgoing, incoming = _in_pieces(outgoing), _in_pieces(incoming)
         self._receives = [comm.Irecv([array, byte], rank, self._tag) for rank, array in incoming]
         self._sends = [comm.Isend([array, byte], rank, self._tag) for rank, array in outgoing]
         self.traffic["messages"] += len(outgoing)
@@ -145,15 +152,14 @@ class Ranks:
         return result
 
     def send_runs(self, outgoing: Messages, incoming: Messages) -> None:
-        """As `transfer`, where a rank may also write to itself, and a message may pass MPI's limit of 2 GiB."""
+        """As `transfer`, where a rank may also write to itself."""
         for rank, source in outgoing:
             if rank == self.rank:
                 dict(incoming)[rank][...] = source
-        self.transfer(self._pieces(outgoing), self._pieces(incoming))
+        self.transfer(self._to_others(outgoing), self._to_others(incoming))
 
-    def _pieces(self, messages: Messages) -> Messages:
-        flat = [(rank, array.reshape(-1)) for rank, array in messages if rank != self.rank]
-        return [(rank, array[at : at + 2**27]) for rank, array in flat for at in range(0, array.size, 2**27)]
+    def _to_others(self, messages: Messages) -> Messages:
+        return [(rank, array) for rank, array in messages if rank != self.rank and array.size]
 
     def joined(self, values: np.ndarray) -> np.ndarray:
         """All ranks' short vectors, end to end."""
@@ -173,6 +179,8 @@ class Ranks:
         if self._guarded:
             yield
             return
+        if self.comm == self.mpi.COMM_NULL or self.mpi.Is_finalized():
+            raise InputError("the communicator was freed or MPI has ended; keep it for as long as its solver is in use")
         self._guarded = True
         # Ctrl-C waits for the next reduction: at any other point it could leave a collective call half made.
         main = threading.current_thread() is threading.main_thread()
@@ -225,6 +233,14 @@ def runs(values: np.ndarray, counts: np.ndarray) -> Messages:
     for rank in counts.nonzero()[0].tolist():
         pieces.append((rank, values[start : (start := start + int(counts[rank]))]))
     return pieces
+
+
+def _in_pieces(messages: Messages) -> Messages:
+    """Sender and receiver cut a long message alike, and MPI keeps the pieces in order."""
+    if all(array.nbytes <= _LONGEST for _, array in messages):
+        return messages
+    flat = [(rank, array.reshape(-1).view(np.uint8)) for rank, array in messages]
+    return [(rank, data[at : at + _LONGEST]) for rank, data in flat for at in range(0, data.size or 1, _LONGEST)]
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -100,21 +100,14 @@ def _from_table(source: Part, graph: GraphShare, ids: bool | None) -> np.ndarray
 
 
 def write_rows(path: str | None, blocks: Blocks, table: dict[str, np.ndarray]) -> None:
-    """As `write_table`, from each rank's rows: the file appears once all have written theirs. With no path, print."""
+    """As `write_table`, from each rank's rows: the file appears once it has all of them. With no path, print."""
     ranks = blocks.ranks
     content = _encoded(os.path.splitext(path or "")[1].lower(), blocks, table)
     spans = Blocks.of(ranks, len(content))
     with contextlib.ExitStack() as stack:
         stream = stack.enter_context(atomic(path)) if path and not ranks.rank else sys.stdout.buffer
-        draft = ranks.objects(path and not ranks.rank and str(stream.name))[0]
-        if not draft or not os.path.basename(draft).startswith(".lapsolver-"):
-            return _relay(ranks, spans, content, stream)
-        with open(draft, "r+b") as part:
-            part.seek(spans.first)
-            part.write(content)
-            part.flush()
-            os.fsync(part.fileno())
-        ranks.sum()
+        _relay(ranks, spans, content, stream)
+        ranks.sum()  # a failure on any rank must leave the old file
 
 
 def _encoded(suffix: str, blocks: Blocks, table: dict[str, np.ndarray]) -> bytes:
@@ -130,7 +123,10 @@ def _encoded(suffix: str, blocks: Blocks, table: dict[str, np.ndarray]) -> bytes
 
 
 def _relay(ranks: Ranks, spans: Blocks, content: bytes, stream: IO[bytes]) -> None:
-    """A pipe or a terminal has no positions to write at, so the parts pass through rank 0 in turn."""
+    """The parts pass through rank 0 in turn.
+
+    Ranks must not write ranges of one file themselves: NFS clients extend a write to whole pages, over each other's.
+    """
     if ranks.rank:
         for start in range(0, len(content), _PIECE):
             ranks.transfer([(0, np.frombuffer(content, np.uint8)[start : start + _PIECE])], [])

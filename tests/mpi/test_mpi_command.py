@@ -157,9 +157,10 @@ def outputs(comm, folder):
 
 def failure_while_writing(comm, folder):
     (folder / "kept.csv").write_text("old") if not comm.rank else None
-    with mock.patch("os.fsync", side_effect=OSError("disk full") if comm.rank == comm.size - 1 else None):
-        status = run(comm, folder, "plain.txt --mpi -o kept.csv")[0]
-    assert status == 2 and (folder / "kept.csv").read_text() == "old" and not [*folder.glob(".lapsolver-*")]
+    for rank, step in ((0, "os.fsync"), (comm.size - 1, "lapsolver.mpi._vectors._relay")):
+        with mock.patch(step, side_effect=OSError("disk full")) if comm.rank == rank else contextlib.nullcontext():
+            status = run(comm, folder, "plain.txt --mpi -o kept.csv")[0]
+        assert status == 2 and (folder / "kept.csv").read_text() == "old" and not [*folder.glob(".lapsolver-*")]
 
 
 CASES = {command: functools.partial(same, command=command) for command in SAME}

@@ -17,7 +17,7 @@ from oracle import balanced_rhs, centred, from_edges, true_error
 import lapsolver
 from lapsolver import ConvergenceError, InputError, gallery, mpi
 from lapsolver.kernels.solver import cycle
-from lapsolver.mpi import _levels, _system
+from lapsolver.mpi import _levels, _ranks, _system
 from lapsolver.mpi._ranks import Ranks
 
 CASES = {}
@@ -106,6 +106,50 @@ def uneven_and_empty_ranks(comm):
 
 
 @case
+def trees_and_paths_are_eliminated_in_any_row_order(comm):
+    forest = sp.block_diag([gallery.tree(900), gallery.path(700), sp.csr_array((2, 2))], format="csr")
+    ring = gallery.path(800) + from_edges(800, [0], [799])
+    grounded = leaky(gallery.reweighted(forest, 6), 1.0 * (np.arange(1602) % 400 == 7))
+    for L in (forest, ring, grounded):
+        for ordered, shares in ((L, None), (shuffled(L), [3, 0, 1, 2])):
+            assert proves(comm, ordered, eps=1e-6, shares=shares).iterations == 1
+
+
+@case
+def a_peeled_graph_takes_the_steps_of_its_core(comm):
+    u, v = sp.triu(GRID, 1).coords
+    inner = 600 + np.arange(5 * u.size).reshape(5, -1)  # five nodes along each edge
+    L = shuffled(from_edges(inner.max() + 1, np.vstack([u, inner]).ravel(), np.vstack([inner, v]).ravel()))
+    steps = proves(comm, L, method="multigrid").iterations
+    with mock.patch.object(_levels, "peel", lambda graph, *_: ([], None, graph)):
+        assert steps < 0.8 * proves(comm, L, method="multigrid", most=200).iterations
+    b, rows = balanced_rhs(L, columns=3), own(comm, L.shape[0])
+    assert true_error(L, b[:, 2], whole(comm, mpi.solve(L[rows], b[rows]))[:, 2]) <= 1e-8
+
+
+@case
+def no_message_passes_the_longest(comm):
+    class Counting(type(comm)):
+        def Isend(self, message, *where):
+            lengths.append(message[0].nbytes)
+            return super().Isend(message, *where)
+
+    L, lengths, ranks = shuffled(GRID), [0], Ranks.of(comm)
+    with mock.patch.object(_ranks, "_LONGEST", 100), mock.patch.object(ranks, "comm", Counting(ranks.comm)):
+        proves(comm, L, method="multigrid")
+    assert comm.allreduce([max(lengths)]) == [100 * (comm.size > 1)] * comm.size
+
+
+@case
+def a_freed_communicator_is_named(comm):
+    copy, rows = comm.Dup(), own(comm, 600)
+    solver = mpi.Solver(GRID[rows], copy)
+    copy.Free()
+    fails_alike(comm, InputError, "communicator was freed", lambda: solver.solve(balanced_rhs(GRID)[rows]))
+    fails_alike(comm, InputError, "comm was freed", lambda: mpi.Solver(GRID[rows], copy))
+
+
+@case
 def several_distributed_levels(comm):
     L = gallery.reweighted(gallery.grid(150, 150), 10)
     with mock.patch.object(_levels, "_GATHERED", (3000, 3000)):
@@ -136,7 +180,7 @@ def bound_holds_at_every_stage(comm):
 def bound_is_exact_on_a_tree(comm):
     L = shuffled(gallery.reweighted(gallery.tree(300), 3))
     b, rows = balanced_rhs(L), own(comm, 300)
-    solution = mpi.Solver(L[rows], comm).run(b[rows], 1e-4)
+    solution = mpi.Solver(L[rows], comm, method="jacobi").run(b[rows], 1e-4)
     assert solution.error_bound == pytest.approx(true_error(L, b, whole(comm, solution.x)), rel=1e-3)
 
 
