@@ -1,5 +1,7 @@
 """lapsolver beside the fastest peer for each graph. Linux; needs the extra `peers`.
 
+CHOLMOD (scikit-sparse), AMGCL (pyamgcl) and BoomerAMG (Debian's libhypre-dev) take part where they are installed.
+
     python -m benchmarks.compare [--edges N] [--write] [--adverse | KIND or FILE ...]
 
 With --write, the table and the chart go into the docs.
@@ -15,7 +17,6 @@ import argparse
 import contextlib
 import math
 import statistics
-import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -27,8 +28,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import lapsolver
-from benchmarks import graphs, measure
-from benchmarks.peers import PEERS, RTOL
+from benchmarks import graphs, measure, peers
 from lapsolver._base.cores import default_threads
 from lapsolver._base.workspace import Workspace
 from lapsolver.kernels.solver import certificate, cycle, elimination
@@ -40,31 +40,33 @@ HEADER = [
 ]
 
 
-def true_error(L: sp.csr_array, b: np.ndarray, x: np.ndarray) -> float:
+def true_error(L: sp.csr_array, b: np.ndarray, x: np.ndarray, peer: str) -> float:
     """In the L-norm, from a peer's solve for the correction."""
     upper = sp.triu(L, 1)
     incidence = sp.csr_array(
         (np.tile([1.0, -1], upper.nnz), np.c_[upper.row, upper.col].ravel(), 2 * np.arange(upper.nnz + 1))
     )
     residual = b + incidence.T @ (upper.data * (incidence @ x))
-    correction = PEERS["apxchol"](L, residual - residual.mean(), math.inf)[0]
+    size = np.linalg.norm(residual) or 1.0
+    correction = peers.run(peer, L, (residual - residual.mean()) / size, 1).x * size
     return math.sqrt((upper.data @ (incidence @ correction) ** 2) / (upper.data @ (incidence @ (x + correction)) ** 2))
 
 
 def fastest_peer(L: sp.csr_array, b: np.ndarray) -> str:
     """Of those whose answer has a small residual; failing that, of all."""
-
-    def trial(peer: str) -> tuple[bool, float]:
-        start = time.perf_counter()
-        x = PEERS[peer](L, b, math.inf)[0]
-        return not np.linalg.norm(L @ x - b) <= 10 * RTOL * np.linalg.norm(b), time.perf_counter() - start
-
-    results = {}
-    for peer in PEERS:
-        limit = 1.3 * min((seconds for wrong, seconds in results.values() if not wrong), default=5) + 0.1
-        if result := measure.forked(lambda peer=peer: trial(peer), limit):
-            results[peer] = result
-    return min(results, key=results.get)
+    (ours,) = measure.medians(lambda: lapsolver.solve(L, b, EPS), repeats=1)
+    right: dict[str, float] = {}
+    wrong: dict[str, float] = {}
+    for patience in (10, 50, 1000):
+        for peer in peers.NAMES:
+            if runs := peers.trial(peer, L, b, 1.15 * min(right.values(), default=patience * ours)):
+                residual = (L @ runs.x - b)[:-1]  # some peers ground the last node, whose row sums all the others
+                small = np.linalg.norm(residual) <= 10 * peers.RTOL * np.linalg.norm(b)
+                (right if small else wrong)[peer] = min(runs.seconds)
+        if right or (wrong and patience > 10):
+            break
+    times = right or wrong
+    return min(times, key=times.get)
 
 
 def bandwidth() -> float:
@@ -99,29 +101,30 @@ def traffic(solver: lapsolver.Solver, b: np.ndarray) -> int:
 
 
 def contest(L: sp.csr_array, b: np.ndarray, peer: str, speed: float) -> tuple[float, list[object]]:
+    """Our runs come before and after the peer's, so that a slow spell of the machine falls on both."""
+
     def ours() -> np.ndarray:
         return lapsolver.solve(L, b, EPS)
 
-    def theirs() -> tuple[np.ndarray, int]:
-        return PEERS[peer](L, b, math.inf)
-
     warnings.simplefilter("ignore")
+    peers.load()
     edges, solver = (L.nnz - L.shape[0]) // 2, lapsolver.Solver(L)
-    mine, other = measure.medians(ours, theirs, repeats=3 if measure.seconds(theirs) > 0.3 else 11)
+    solution = solver.run(b, EPS)
+    repeats, mine, theirs = 2 if measure.seconds(ours) > 0.02 else 7, [], []
+    for _ in range(2):
+        mine += [measure.seconds(ours) for _ in range(repeats + 1)][1:]
+        theirs.append(peers.run(peer, L, b, repeats))
+    mine += [measure.seconds(ours) for _ in range(repeats + 1)][1:]
+    seconds, runs = statistics.median(mine), theirs[-1]
+    other = statistics.median(time for each in theirs for time in each.seconds[1:])
     product, again = measure.medians(lambda: L @ b, lambda: solver.solve(b, EPS), repeats=3)
-    solution, answers = solver.run(b, EPS), []
-    memory = [round(measure.peak_bytes(run) / edges) for run in (ours, lambda: answers.extend(theirs()))]
-    return other / mine, [
-        *(
-            f"{edges:,}",
-            solution.method,
-            f"{1e3 * mine:.1f}",
-            solution.iterations,
-            f"{true_error(L, b, solution.x):.0e}",
-        ),
-        *(memory[0], round(mine / product), f"{traffic(solver, b) / again / speed:.0%}"),
-        *(peer, f"{1e3 * other:.1f}", answers[1], f"{true_error(L, b, answers[0]):.0e}", memory[1]),
-        f"**{other / mine:.1f}**",
+    our_error, their_error = (f"{true_error(L, b, x, peer):.0e}" for x in (solution.x, runs.x))
+    return other / seconds, [
+        *(f"{edges:,}", solution.method, f"{1e3 * seconds:.1f}", solution.iterations, our_error),
+        *(round(measure.peak_bytes(ours) / edges), round(seconds / product)),
+        f"{traffic(solver, b) / again / speed:.0%}",
+        *(peer, f"{1e3 * other:.1f}", runs.steps, their_error, round(runs.memory / edges)),
+        f"**{other / seconds:.1f}**",
     ]
 
 
@@ -145,7 +148,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    import approx_chol, apxchol, pyamg  # noqa: E401, F401, I001 (before forking, so that no trial pays for it)
+    peers.load()
 
     speed, ratios, rows = bandwidth(), {}, []
     for name in graphs.ADVERSE if options.adverse else options.graphs or graphs.KINDS:
@@ -160,7 +163,8 @@ def main() -> None:
         print(*rows[-1], flush=True)
     summary = (
         f"Geometric mean {statistics.geometric_mean(ratios.values()):.1f}, least {min(ratios.values()):.1f}. "
-        f"Memory bandwidth {speed / 1e9:.0f} GB/s on {default_threads()} threads."
+        f"Memory bandwidth {speed / 1e9:.0f} GB/s on {default_threads()} threads. "
+        f"Peers tried: {', '.join(sorted(peers.NAMES, key=str.lower))}."
     )
     tables = {"peers": graphs.KINDS, "adverse": graphs.ADVERSE}
     section = next((section for section, kinds in tables.items() if ratios.keys() <= kinds.keys()), "files")

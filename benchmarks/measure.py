@@ -10,9 +10,19 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+
+
+class Runs(NamedTuple):
+    """Of one solver on one system."""
+
+    x: Any
+    steps: int
+    seconds: list[float]
+    memory: int
+    """How far resident memory rose, in bytes."""
 
 
 def seconds(run: Callable[[], object]) -> float:

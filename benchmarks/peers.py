@@ -1,9 +1,10 @@
-"""The other solvers that Python can install. Each sets up, solves to a relative residual, and counts its steps."""
+"""The other solvers. Each sets up, solves to a relative residual, and counts its steps."""
 
 from __future__ import annotations
 
 import functools
 import importlib.util
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg
+
+from benchmarks import boomeramg, measure
+from benchmarks.measure import Runs
 
 RTOL = 1e-8
 Answer = tuple[np.ndarray, int]
@@ -53,6 +57,14 @@ def pyamg(builder: str, L: sp.csr_array, b: np.ndarray, deadline: float) -> Answ
     return np.append(x, 0), steps
 
 
+def amgcl(coarsening: str, L: sp.csr_array, b: np.ndarray, deadline: float) -> Answer:
+    import pyamgcl
+
+    cycle = pyamgcl.amg(sp.csr_matrix(L)[:-1, :-1], {"coarsening.type": coarsening})
+    loop = pyamgcl.solver(cycle, {"type": "cg", "tol": RTOL, "maxiter": 2000})
+    return np.append(loop(b[:-1]), 0), loop.iters
+
+
 def cholmod_factor(L: sp.csr_array) -> Callable[[np.ndarray], np.ndarray]:
     from sksparse.cholmod import cholesky
 
@@ -65,11 +77,44 @@ def cholmod(L: sp.csr_array, b: np.ndarray, deadline: float) -> Answer:
 
 
 HAS_CHOLMOD = importlib.util.find_spec("sksparse") is not None
+_AMGCL = {"AMGCL aggregation": "smoothed_aggregation", "AMGCL classical": "ruge_stuben"}
 PEERS: dict[str, Callable[[sp.csr_array, np.ndarray, float], Answer]] = {
-    "apxchol": apxchol,
     "Jacobi CG": jacobi,
+    **{name: functools.partial(amgcl, kind) for name, kind in _AMGCL.items() if importlib.util.find_spec("pyamgcl")},
     "approx-chol": approx_chol,
+    "apxchol": apxchol,
+    **({"CHOLMOD": cholmod} if HAS_CHOLMOD else {}),
     "PyAMG classical": functools.partial(pyamg, "ruge_stuben_solver"),
     "PyAMG aggregation": functools.partial(pyamg, "smoothed_aggregation_solver"),
-    **({"CHOLMOD": cholmod} if HAS_CHOLMOD else {}),
 }
+"""Those that Python calls."""
+NAMES = [*reversed(boomeramg.VARIANTS), *PEERS]
+"""All that are installed, with the likely winners first: their times cut the others' trials short."""
+
+
+def load() -> None:
+    """Import the peers, so that no timed run pays for it."""
+    for module in ("approx_chol", "apxchol", "pyamg", "pyamgcl", "sksparse"):
+        if importlib.util.find_spec(module):
+            importlib.import_module("sksparse.cholmod" if module == "sksparse" else module)
+
+
+def run(peer: str, L: sp.csr_array, b: np.ndarray, count: int) -> Runs:
+    """Solve `count` times. The answer and the memory are those of the first, which starts on fresh memory."""
+    if peer in boomeramg.VARIANTS:
+        runs = boomeramg.run(peer, L, b, count)
+        assert runs, f"{peer} failed"
+        return runs
+    solve = functools.partial(PEERS[peer], L, b, math.inf)
+    before, start = measure.restart_peak(), time.perf_counter()
+    x, steps = solve()
+    first, memory = time.perf_counter() - start, measure.resident("VmHWM") - before
+    return Runs(x, steps, [first, *(measure.seconds(solve) for _ in range(count - 1))], memory)
+
+
+def trial(peer: str, L: sp.csr_array, b: np.ndarray, limit: float) -> Runs | None:
+    """A few solves in another process, or one if they are long. None if they fail or outlast the limit."""
+    count = 3 if limit < 0.2 else 1
+    if peer in boomeramg.VARIANTS:
+        return boomeramg.run(peer, L, b, count, limit + 0.02)
+    return measure.forked(functools.partial(run, peer, L, b, count), count * limit + 0.1)

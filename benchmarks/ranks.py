@@ -1,8 +1,8 @@
 """The solver on MPI: iterations, speed-up, memory and traffic, as Markdown tables.
 
-    python -m benchmarks.ranks [--iterations] [--speed] [--memory] [--traffic] [--write]
+    python -m benchmarks.ranks [--iterations] [--speed] [--hypre] [--memory] [--traffic] [--write]
 
-With no flag all four run, and --write puts them into the docs. Linux. Only --speed needs two quiet cores.
+With no flag all run, and --write puts them into the docs. Linux. --speed and --hypre need two quiet cores.
 """
 
 from __future__ import annotations
@@ -23,12 +23,12 @@ import numpy as np
 import scipy.sparse as sp
 
 import lapsolver
-from benchmarks import graphs
+from benchmarks import boomeramg, graphs
 from benchmarks.measure import publish, resident, restart_peak, table
 from lapsolver import mpi
 from lapsolver.mpi._ranks import Ranks
 
-FAMILIES = ("grid2d", "grid3d", "contrast", "mesh", "social")
+FAMILIES = ("grid2d", "grid3d", "contrast", "road", "near tree", "mesh", "social")
 PAGE = Path(__file__).parents[1] / "docs" / "mpi.md"
 _WARM_UP = 150_000  # edges
 
@@ -75,17 +75,21 @@ def measure(stem: str, options: argparse.Namespace) -> dict[str, Any]:
 
 
 def work(options: argparse.Namespace) -> None:
-    """The first graphs are small, and only load the kernels."""
+    """Small graphs come first, and only load the kernels."""
+    for stem in options.warm_up:
+        measure(stem, options)
     results = [measure(stem, options) for stem in options.work]
     if not Ranks.of(None).rank:
-        print(json.dumps(results[len(FAMILIES) :]))
+        print(json.dumps(results))
 
 
 def launch(folder: str, ranks: int, stems: tuple[str, ...], *flags: str) -> list[dict[str, float]]:
     mpiexec = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
     command = [mpiexec or sys.exit("mpiexec is missing"), "-n", str(ranks), sys.executable, "-m", "benchmarks.ranks"]
-    warm_up = [saved(folder, family, _WARM_UP) for family in FAMILIES]
-    done = subprocess.run([*command, *flags, "--work", *warm_up, *stems], stdout=subprocess.PIPE, timeout=600)
+    warm_up = [saved(folder, family, _WARM_UP) for family in FAMILIES if any(f"/{family}-" in stem for stem in stems)]
+    done = subprocess.run(
+        [*command, *flags, "--warm-up", *warm_up, "--work", *stems], stdout=subprocess.PIPE, timeout=600
+    )
     done.check_returncode()
     return json.loads(done.stdout)
 
@@ -107,16 +111,40 @@ def speed(folder: str, edges: int) -> str:
     stems, rows = (saved(folder, "grid2d", edges),) * 2, []
     launches = {"serial solver": (1, "--serial"), "1 rank": (1,), "2 ranks": (2,)}
     runs: dict[str, list[dict[str, float]]] = {name: [] for name in launches}
-    for _ in range(5):
+    for _ in range(2):
         for name, (ranks, *flags) in launches.items():
             runs[name] += launch(folder, ranks, stems, *flags)
-    medians = {
-        name: {key: statistics.median(run[key] for run in each) for key in each[0]} for name, each in runs.items()
-    }
+    medians = {name: _medians(each) for name, each in runs.items()}
     for name, run in medians.items():
         gain = medians["1 rank"]["seconds"] / run["seconds"]
         rows.append([name, f"{run['setup']:.2f}", f"{run['seconds']:.2f}", run["iterations"], f"{gain:.2f}"])
     return _table(["Run", "Setup, s", "Setup and solve, s", "Iterations", "Speed-up"], rows)
+
+
+def _medians(runs: list[dict[str, float]]) -> dict[str, float]:
+    return {key: statistics.median(run[key] for run in runs) for key in runs[0]}
+
+
+def hypre(folder: str, edges: int) -> str:
+    """Two ranks of ours beside two of BoomerAMG, in the faster of its variants, on the same blocks of rows."""
+    if not boomeramg.VARIANTS:
+        return "hypre is not installed, so it was not compared."
+    rows = []
+    for family in FAMILIES:
+        stem = saved(folder, family, edges)
+        ours, theirs = _medians(launch(folder, 2, (stem,) * 3)), {}
+        for variant in reversed(boomeramg.VARIANTS):
+            limit = 1.5 * min((seconds for seconds, _ in theirs.values()), default=20 * ours["seconds"])
+            if runs := boomeramg.run(variant, *own_rows(stem, 0, 1), 2, limit):
+                theirs[variant] = min(runs.seconds), runs.steps
+        row = [family, 1e3 * ours["seconds"], ours["iterations"]]
+        if not theirs:
+            rows.append([*row, "neither finished", "", "", "over 30"])
+            continue
+        variant = min(theirs, key=theirs.get)
+        seconds, steps = theirs[variant]
+        rows.append([*row, variant, 1e3 * seconds, steps, f"{seconds / ours['seconds']:.1f}"])
+    return _table(["Graph", "ms", "Steps", "hypre's variant", "ms", "Steps", "Speed-up"], rows)
 
 
 def memory(folder: str, edges: int) -> str:
@@ -138,7 +166,7 @@ def traffic(folder: str, edges: int) -> str:
     return _table(["Graph", "Setup, kB", "Steps", "kB a step", "Messages a step", "Reductions a step"], rows)
 
 
-PARTS = {iterations: 1_000_000, speed: 10_000_000, memory: 4_000_000, traffic: 1_000_000}
+PARTS = {iterations: 1_000_000, speed: 10_000_000, hypre: 1_000_000, memory: 4_000_000, traffic: 1_000_000}
 
 
 def main() -> None:
@@ -147,7 +175,8 @@ def main() -> None:
         parser.add_argument(f"--{part.__name__}", action="store_true")
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--edges", type=int, help="another size for the parts that run")
-    parser.add_argument("--work", nargs="+", help=argparse.SUPPRESS)
+    for flag in ("--warm-up", "--work"):
+        parser.add_argument(flag, nargs="+", help=argparse.SUPPRESS)
     for flag in ("--serial", "--repartition"):
         parser.add_argument(flag, action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
