@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
+from lapsolver.kernels.shared.emit import trailing_zeros
 from lapsolver.kernels.shared.jit import Array, flat_kernel, int64, uint32, uint64
 
 _ONE = uint64(1)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from lapsolver._base.threads import parts_of
-from lapsolver._base.workspace import Workspace
+from lapsolver._base.workspace import Action, Workspace
 from lapsolver._graphs.operator import Operator
 from lapsolver._levels.elimination import Substitution
 from lapsolver._levels.factor import Factor
-from lapsolver._levels.level import Level, Row
+from lapsolver._levels.level import Exact, Level, Row
 from lapsolver.kernels.solver import cycle
 
 Report = Callable[[int, float], object] | None
@@ -96,7 +97,10 @@ class ConjugateGradients(Loop):
 
 
 class Chain:
-    """`exact` eliminations, done once outside the loop, and a `level` that has the operator of what they leave."""
+    """`exact` eliminations, done once outside the loop, and a `level` for what they leave.
+
+    That level has the operator for the loop, unless it is `Exact` and there is no loop.
+    """
 
     def __init__(self, exact: Factor, level: Level | None, loop: type[Loop] = ConjugateGradients) -> None:
         self.substitution, self.level, self.loop = Substitution(exact, level), level, loop
@@ -118,7 +122,15 @@ class BoundChain:
 
     def __init__(self, chain: Chain, work: Workspace, linear: bool = False) -> None:
         self._chain, self._work = chain, work
-        if chain.level and chain.operator:
+        self._in_place = None
+        if isinstance(chain.level, Exact):
+            solve = chain.level.solver(work)
+            if chain.reduced:
+                self._r = self._x = work.vector(chain.level.layout.order.size)
+                self._pass: Action = partial(solve, self._r)
+            else:
+                self._in_place = solve
+        elif chain.level and chain.operator:
             self._r, self._x = (work.vector(chain.operator.step.size, chain.dtype) for _ in range(2))
             if linear:
                 self._pass = chain.level.bind(work, self._r, self._x)
@@ -129,12 +141,18 @@ class BoundChain:
         self, v: np.ndarray, size: np.ndarray, reduction: np.ndarray, most: int, patience: float, report: Report
     ) -> tuple[int, bool]:
         """Replace v, whose columns have about the norms `size`, by a solution. See `Loop.run`."""
+        if not self._chain.operator:
+            self.precondition(v)
+            return 1, False
         self._descend(v, size)
-        outcome = self._loop.run(reduction, most, patience, report) if self._chain.level else (1, False)
+        outcome = self._loop.run(reduction, most, patience, report)
         self._ascend(v, size)
         return outcome
 
     def precondition(self, v: np.ndarray) -> None:
+        if self._in_place:
+            self._in_place(v)
+            return
         self._descend(v, self._work.unit)
         if self._chain.level:
             self._pass()

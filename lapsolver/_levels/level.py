@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -40,6 +40,14 @@ class Level(ABC):
 
     @abstractmethod
     def rows(self) -> Iterator[Row]: ...
+
+
+class Exact(Level):
+    """A level that is its graph's inverse."""
+
+    @abstractmethod
+    def solver(self, work: Workspace) -> Callable[[np.ndarray], None]:
+        """A function that replaces a float64 vector on the graph's nodes by the solution."""
 
 
 def scaled_pass(

@@ -100,6 +100,8 @@ class Setup:
         fast = precision_for(system, system.graph.n)
         if method == "auto":
             return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *_SAMPLED]
+        if method == "direct":
+            return [Stage(method)]
         if method == "cholesky":
             return [*_SAMPLED]
         return [Stage(method, fast, 20), Stage(method)] if fast is np.float32 and method != "minor" else [Stage(method)]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.forest import Forest
 from lapsolver._levels.chain import Chain
+from lapsolver._levels.factor import NO_FACTOR
 from lapsolver._methods.network.setup import NetworkSetup
 from lapsolver._methods.parameters import Parameters
 from lapsolver._methods.recipes import build_chain, refresh_chain
@@ -25,6 +27,13 @@ from lapsolver._solver.refinement import Attempt
 from lapsolver._solver.solution import require_converged
 from lapsolver._systems.system import System, drift
 
+if TYPE_CHECKING:
+    from lapsolver._levels.exact.factor import ExactFactor
+    from lapsolver._solver.factoring import Factoring
+
+_DIRECT = Stage("direct")
+_FEWEST_SOLVES = 3  # that can repay an exact factor's analysis
+_LAST_RESORT = 2000  # solves, whose cost a factor may have when every iteration has stalled
 _MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
 _STALE_PATIENCE = 15
 
@@ -38,19 +47,38 @@ class Engine:
     """A wait for the forest, while a worker grows it."""
     _origin: tuple[System, Forest]
     """The weights for which the first chain's clusters and the forest were chosen."""
+    _factoring: Factoring | None = None
 
     def __init__(
-        self, system: System, method: str | Parameters, seed: int, team: Team, previous: Engine | None = None
+        self,
+        system: System,
+        method: str | Parameters,
+        seed: int,
+        team: Team,
+        previous: Engine | None = None,
+        solves: int = 1,
+        columns: int = 1,
+        progress: Callable[[int, float], object] | None = None,
     ) -> None:
-        """`previous` is an engine for the same pattern, whose work is reused if the weights have not moved far."""
-        self.system, self.seed = system, seed
+        """`previous` is an engine for the same pattern, whose work is reused if the weights have not moved far.
+
+        So many `solves` are expected, each of so many `columns`. `progress` hears of a long factorisation.
+        """
+        self.system, self.seed, self.solves = system, seed, solves
         self.method = method if isinstance(method, str) else "minor"
         self._parameters = None if isinstance(method, str) else method
         self._built: dict[Stage, Attempt] = {}
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self.stages = self._plan()
-        if not (previous and self._inherit(previous, team)):
-            self._start(team)
+        if previous and previous._factoring and previous.system.graph.indices is system.graph.indices:
+            self._factoring = previous._factoring.reweighted(system)
+        if previous and self._inherit(previous, team):
+            return
+        if self._may_factor(solves * columns):
+            self._grow_forest(team)
+            if self._wants_factor(columns, team):
+                self._lead_with_factor(team, progress)
+        self._start(team)
 
     @property
     def _steps(self) -> type[Setup]:
@@ -63,21 +91,52 @@ class Engine:
             return [replace(stage, parameters=self._parameters) for stage in stages]
         return stages
 
+    def _factors(self) -> Factoring:
+        from lapsolver._solver.factoring import Factoring  # a plain solve has no use for its kernels
+
+        with self._lock:
+            self._factoring = self._factoring or Factoring(self.system)
+            return self._factoring
+
+    def _may_factor(self, solves: float) -> bool:
+        return self._steps is Setup and (
+            self.method == "direct" or (self.method == "auto" and solves >= _FEWEST_SOLVES)
+        )
+
+    def _pays(self, solves: float, wide: bool, team: Team) -> bool:
+        """Whether this engine may use an exact factor, and one should beat that many iterative solves."""
+        with self._lock:
+            return self._may_factor(solves) and (self.method == "direct" or self._factors().pays(solves, wide, team))
+
+    def _wants_factor(self, columns: int, team: Team) -> bool:
+        return self._pays(self.solves * columns, columns >= _FEWEST_SOLVES, team)
+
+    def _lead_with_factor(self, team: Team, progress: Callable[[int, float], object] | None) -> None:
+        with self._lock:
+            self._factors().level(team, progress)
+        self.first = self.attempt(_DIRECT, team)
+        self.stages = [_DIRECT, *(stage for stage in self.stages if stage != _DIRECT)]
+
+    def _grow_forest(self, team: Team) -> Callable[[], Forest]:
+        """Start it on a worker, unless that is done, and return a wait for it."""
+        system = self.system
+        lightest = system.lightest if system.graph.link.silent else 0.0  # a network is charged for the heaviest edges
+        self._growing = self._growing or team.aside(Forest.planted(system.graph, system.heaviest, lightest))
+        return self._growing
+
     def _start(self, team: Team) -> None:
         """Grow the forest beside the first chain."""
-        system, link = self.system, self.system.graph.link
-        lightest = system.lightest if link.silent else 0.0  # a network is charged for the forest of heaviest edges
-        self._growing = team.aside(Forest.planted(system.graph, system.heaviest, lightest))
+        link, growing = self.system.graph.link, self._grow_forest(team)
         self.first = self.attempt(self.stages[0], team)
-        self.forest = self._growing()
+        self.forest = growing()
         self._growing = None
         with link.scope("setup"):
             link.span(self.forest.order, self.forest.above, self.forest.weight, bool(self.forest.group.size))
-        self._origin = system, self.forest
+        self._origin = self.system, self.forest
 
     def _inherit(self, previous: Engine, team: Team) -> bool:
         """Take over the forest and the first chain's structure, if they still serve."""
-        stage = self.stages[0]
+        stage = _DIRECT if previous.stages[0] == _DIRECT else self.stages[0]
         if not self.system.graph.link.silent or stage != previous.stages[0] or stage.method == "minor":
             return False
         old_system, old_forest = previous._origin
@@ -86,6 +145,9 @@ class Engine:
             return False
         self._origin = previous._origin
         self.forest = old_forest.scaled(least)
+        if stage == _DIRECT:
+            self._lead_with_factor(team, None)
+            return True
         chain = refresh_chain(previous.first.chain, self.system, self._setup(stage, team))
         self.first = Attempt(previous.first.method, chain, min(stage.patience, _STALE_PATIENCE))
         self.stages = [stage, *self.stages]  # should the old clusters fail, start afresh
@@ -98,13 +160,29 @@ class Engine:
         return self._steps(stage, self.seed, team, self._grown, Engine)
 
     def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
+        if stage == _DIRECT and self._steps is Setup:
+            return stage.method, Chain(NO_FACTOR, self._factors().level(team))
         return build_chain(self.system, self._setup(stage, team))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        vars(self).update(state, _lock=threading.RLock())
+
+    def exact(self, solves: float, team: Team, wide: bool = False) -> ExactFactor | None:
+        """An exact factor, if one should beat that many iterative solves. They are `wide` if they come in blocks."""
+        with self._lock:
+            return self._factors().level(team).factor if self._pays(solves, wide, team) else None
+
+    def suited(self, columns: int, team: Team, progress: Callable[[int, float], object] | None = None) -> Engine:
+        """The engine for a block of so many columns: this one, or a view of it that starts with an exact factor."""
+        if columns == 1 or self.stages[0] == _DIRECT or not self._wants_factor(columns, team):
+            return self
+        engine = copy.copy(self)
+        engine._lock = self._lock
+        engine._lead_with_factor(team, progress)
+        return engine
 
     def certifier(self, work: Workspace) -> Certifier:
         return Certifier(self.system, self.forest, work)
@@ -130,6 +208,8 @@ class Engine:
                 tried = self._built.get(before, self.first).method
             if stage.method != tried or stage.method == "cholesky":
                 yield self.attempt(stage, team)
+        if _DIRECT not in self.stages and self._pays(_LAST_RESORT, False, team):
+            yield self.attempt(_DIRECT, team)
 
     def linear_chain(self, team: Team) -> Chain:
         """A float64 chain, whose pass is then a fixed symmetric operator to rounding."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -23,20 +24,33 @@ class Options:
     seed: int
     accountant: Accountant | None
     threads: int | None
+    solves: int = 1
 
     @classmethod
     def checked(
-        cls, method: str | Parameters, seed: int, accountant: Accountant | None = None, threads: int | None = None
+        cls,
+        method: str | Parameters,
+        seed: int,
+        accountant: Accountant | None = None,
+        threads: int | None = None,
+        solves: int = 1,
     ) -> Options:
         if not isinstance(method, Parameters):
             method = one_of(method, "method", METHODS)
         seed = whole(seed, "seed", 0) % 2**62
         if threads is not None:
             threads = whole(threads, "threads", 1)
-        return cls(method, seed, accountant, threads)
+        return cls(method, seed, accountant, threads, whole(solves, "solves", 1))
 
-    def engine(self, system: System, team: Team, previous: Engine | None = None) -> Engine:
-        """Set the system up, on the accountant's network if there is one."""
+    def engine(
+        self,
+        system: System,
+        team: Team,
+        previous: Engine | None = None,
+        columns: int = 1,
+        progress: Callable[[int, float], object] | None = None,
+    ) -> Engine:
+        """Set the system up, on the accountant's network if there is one. Each solve will have so many `columns`."""
         if self.accountant is not None:
             system = attach(system, self.accountant)
-        return Engine(system, self.method, self.seed, team, previous)
+        return Engine(system, self.method, self.seed, team, previous, self.solves, columns, progress)

@@ -1,0 +1,1 @@
+"""The exact factor: its ordering, its pattern, its numbers and its substitutions."""

@@ -1,0 +1,67 @@
+"""The first part of an ordering, which needs no choices: hanging trees, and then paths.
+
+Row i of `state` is node i's degree among the nodes that are left, and the XOR of those neighbours. That names a
+leaf's neighbour, and the next node along a path. For a node of the core it later has the node's number there.
+"""
+
+from __future__ import annotations
+
+from lapsolver.kernels.shared.hints import prefetch
+from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, uint32, uint64
+
+
+@flat_kernel
+def strip(indptr: Array, indices: Array, state: Array, order: Array) -> int:
+    """List in `order`, which has a spare entry, the nodes of hanging trees and then those of paths. Count them."""
+    n, queued, scanned = len(state), 0, 0
+    for i in range(n):
+        degree = others = 0
+        for p in range(indptr[i], indptr[i + 1]):
+            j = indices[p]
+            degree, others = degree + (j != i), others ^ (j if j != i else 0)
+        state[i, 0], state[i, 1], order[queued] = degree, others, i
+        queued += degree <= 1
+    while scanned < queued:
+        v, scanned = order[scanned], scanned + 1
+        if state[v, 0]:
+            u = state[v, 1]
+            state[v, 0], state[u, 0], state[u, 1], order[queued] = 0, state[u, 0] - 1, state[u, 1] ^ v, u
+            queued += state[u, 0] == 1
+    for i in range(n):
+        order[queued] = i
+        queued += state[i, 0] == 2
+        state[i, 1] = NONE if state[i, 0] > 2 else state[i, 1]
+    return queued
+
+
+@flat_kernel
+def core(indptr: Array, indices: Array, state: Array, hub: int, nodes: Array, rows: tuple, seen: Array) -> int:
+    """Write the pattern that `strip` leaves, less the nodes of degree over `hub`, and return its count of nodes.
+
+    They are numbered by a breadth-first search, so that neighbours lie near each other, and listed in `nodes`.
+    `seen` starts as NONE.
+    """
+    starts, neighbours = rows
+    count = scanned = end = starts[0] = 0
+    for root in range(len(state)):
+        if 2 < state[root, 0] <= hub and state[root, 1] == NONE:
+            nodes[count], state[root, 1] = root, count
+            count += 1
+        while scanned < count:
+            prefetch(indptr, nodes[min(scanned + 8, count - 1)])
+            prefetch(indices, indptr[nodes[min(scanned + 4, count - 1)]])
+            v, seen[scanned] = nodes[scanned], scanned
+            for p in range(indptr[v], indptr[v + 1]):
+                before, j = v, indices[p]
+                while state[j, 0] == 2:
+                    before, j = j, uint32(state[j, 1] ^ before)
+                if 2 < state[j, 0] <= hub:
+                    fresh = state[j, 1] == NONE
+                    number = uint32(count) if fresh else state[j, 1]
+                    nodes[uint64(count)], state[j, 1], neighbours[uint64(end)] = j, number, number
+                    count += fresh
+                    end += seen[number] != scanned
+                    seen[number] = scanned
+            scanned += 1
+            starts[scanned] = end
+    return count

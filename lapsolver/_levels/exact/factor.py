@@ -1,0 +1,111 @@
+"""An exact factor: its numbers, and solves with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._graphs.graph import INDEX, Graph
+from lapsolver._levels.exact.structure import Structure
+from lapsolver.kernels.direct import numeric, substitution
+from lapsolver.kernels.direct.tiles import WIDTH
+
+Watch = Callable[[float], object] | None
+"""Hears of the share of a factorisation that is done."""
+
+_SLICE = 2**24  # of work in one call of a kernel, after which Python sees Ctrl-C
+_SHARED = 6000  # of work for one supernode of the top, from which threads share it
+_LINE = 8  # float64s
+
+
+@dataclass(frozen=True)
+class ExactFactor:
+    """A block LDL' factor. In a supernode's block the own rows are the inverse G of its pivot block, and the rows below
+    are their weights to it times G. A zero pivot counts as infinite, which holds that node at potential zero."""
+
+    structure: Structure
+    blocks: np.ndarray
+    """With a spare tile at the end."""
+    pivots: np.ndarray
+    """By position."""
+
+    @classmethod
+    def of(cls, structure: Structure, graph: Graph, team: Team, watch: Watch = None) -> ExactFactor:
+        """The graph's pattern must lie within the structure's. Its weights and leaks may have either sign."""
+        n, tasks = graph.n, structure.groups.size - 1
+        numbers = blocks, pivots, _ = np.zeros(structure.entries + WIDTH), np.empty(n), np.zeros(n + WIDTH)
+        longest = int(np.diff(structure.row_starts).max(initial=0))
+        fronts = aligned(tasks * (longest + numeric.SPARE + 1) * WIDTH).reshape(tasks, -1, WIDTH)
+        fronts[:, : numeric.SPARE] = 0
+        fronts[:, numeric.UNITS : numeric.SPARE] = np.eye(WIDTH)
+        scratch = fronts, fronts.reshape(tasks, -1), np.empty((tasks, n), INDEX)
+        source = *graph.arrays, graph.leak, structure.order, structure.position
+        everyone, work, done = _handle(structure, team), structure.work, 0
+        for step, spans in _schedule(structure):
+            handle = everyone if len(spans) > 1 else team.one
+            numeric.eliminate(handle, step, spans, structure.layout, structure.updates, source, numbers, scratch)
+            if watch and step != numeric.PULL:
+                done += int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
+                watch(done / max(int(work[-1]), 1))
+        squares = np.zeros((tasks, WIDTH, WIDTH))
+        numeric.invert_blocks(everyone, structure.first, structure.starts, blocks, pivots, squares)
+        return cls(structure, blocks, pivots)
+
+    @property
+    def negative(self) -> int:
+        """The count of negative pivots, and so of negative eigenvalues."""
+        return int(np.count_nonzero(self.pivots < 0))
+
+    @property
+    def room(self) -> int:
+        """The rows of a solve's scratch: each group has its own copy of the top's."""
+        structure, n = self.structure, self.pivots.size
+        return n + (structure.groups.size - 1) * (n - int(structure.first[structure.groups[-1]])) + WIDTH
+
+    def solve(self, v: np.ndarray, team: Team, scratch: np.ndarray | None = None) -> None:
+        """Replace a float64 vector, or a block of eight, by the solution."""
+        structure, everyone = self.structure, _handle(self.structure, team)
+        y = aligned(self.room * WIDTH ** (v.ndim - 1)).reshape(-1, *v.shape[1:]) if scratch is None else scratch
+        arrays = structure.groups, structure.layout, self.blocks, structure.order, v, y
+        substitution.sweep(everyone, True, False, *arrays)
+        if structure.groups[-1] + 1 < structure.first.size:
+            substitution.sweep(team.one, True, True, *arrays)
+            substitution.sweep(team.one, False, True, *arrays)
+        substitution.sweep(everyone, False, False, *arrays)
+        substitution.unpermute(team.handle(v.size), structure.position, y, v)
+
+
+def aligned(size: int) -> np.ndarray:
+    """Blank float64s that start on a cache line, so that no tile straddles two."""
+    memory = np.empty(size + _LINE)
+    return memory[-memory.ctypes.data // 8 % _LINE :][:size]
+
+
+def _handle(structure: Structure, team: Team) -> int:
+    """A part for each group, as far as there are threads."""
+    return team.one + min(team.size, structure.groups.size - 1) - 1
+
+
+def _schedule(structure: Structure) -> Iterator[tuple[int, np.ndarray]]:
+    """The calls of `numeric.eliminate`: the groups side by side, and then the top."""
+    groups, work = structure.groups, structure.work
+    yield from _slices(work, groups[:-1], groups[1:])
+    start, end = int(groups[-1]), work.size - 1
+    for shared in [*(start + np.flatnonzero(np.diff(work[start:]) >= _SHARED)).tolist(), end]:
+        if start < shared:
+            yield from _slices(work, np.array([start]), np.array([shared]))
+        if shared < end:
+            spans = np.array([[shared, shared + 1]] * (groups.size - 1))
+            yield numeric.PULL, spans
+            yield numeric.FINISH, spans[:1]
+        start = shared + 1
+
+
+def _slices(work: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    while (starts < ends).any():
+        stops = np.minimum(work.searchsorted(work[starts] + _SLICE), ends)
+        yield numeric.WHOLE, np.stack([starts, stops], axis=1)
+        starts = stops

@@ -1,0 +1,32 @@
+"""An engine's exact factor, which is made when it is first wanted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from lapsolver._base.threads import Team
+from lapsolver._levels.direct import Direct
+from lapsolver._methods.direct import Analysis, Budget, direct
+from lapsolver._systems.system import System
+
+
+@dataclass
+class Factoring:
+    system: System
+    analysis: Analysis = field(default_factory=Analysis)
+    _level: Direct | None = None
+
+    def reweighted(self, system: System) -> Factoring:
+        """For other weights on the same pattern."""
+        return Factoring(system, self.analysis)
+
+    def pays(self, solves: float, wide: bool, team: Team) -> bool:
+        return self.analysis.within(Budget.of(self.system, solves, wide), self.system.graph, team) is not None
+
+    def level(self, team: Team, progress: Callable[[int, float], object] | None = None) -> Direct:
+        """During a long factorisation `progress` hears of step 0, whose x is zero and has the error 1."""
+        if not self._level:
+            structure = self.analysis.required(self.system.graph, team)
+            self._level = direct(self.system, structure, team, progress and (lambda share: progress(0, 1.0)))
+        return self._level
