@@ -12,7 +12,7 @@ from __future__ import annotations
 from lapsolver.kernels.direct.tiles import WIDTH, combine, fma, store_leading, top_rows
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, helper, int64, uint32, uint64
-from lapsolver.kernels.shared.lanes import load, number, row, store, zeros
+from lapsolver.kernels.shared.lanes import load, row, store, zeros
 from lapsolver.kernels.shared.team import share, spread
 
 WHOLE, PULL, FINISH = range(3)
@@ -74,7 +74,7 @@ def _add_own(graph: tuple, own: int, width: int, front: Array, local: Array, gro
 
 @helper
 def _eliminate_own(front: Array, width: int, ground: int, pivots: Array, own: int) -> None:
-    """Find the pivots, and in the square what takes a row of weights to its multipliers.
+    """Find the pivots; in the square, what takes a row of weights to its multipliers; in SHARES, the inverse pivots.
 
     The rows below matter only by their sum, which with the leaks is passed along like one more row.
     """
@@ -98,11 +98,12 @@ def _eliminate_own(front: Array, width: int, ground: int, pivots: Array, own: in
     for k in range(width):
         inverses = fma(row(front, UNITS + k), 1 / pivots[own + k] if pivots[own + k] else 0.0, inverses)
     store(front, SQUARE, top_rows(load(front, SQUARE) * inverses, width))
+    store(front, SHARES, inverses)
 
 
 @helper
 def _finish(numbers: tuple, front: Array, flat: Array, own: int, width: int, at: int, ground: int) -> None:
-    """Write the block: the square, and below it the multipliers."""
+    """Write the block: the multipliers, and from the diagonal on the square, which is zero before it."""
     blocks, pivots, grounded = numbers
     if width == 1:
         pivot = 0.0
@@ -117,6 +118,7 @@ def _finish(numbers: tuple, front: Array, flat: Array, own: int, width: int, at:
     square, zero = load(front, SQUARE), zeros(row(front, 0))
     for i in range(width):
         store_leading(blocks, at + i * width, row(front, SQUARE + i), width)
+        store_leading(blocks, at + i * width, row(front, SPARE + i) * row(front, SHARES), i)
     for i in range(width, ground - uint64(SPARE)):
         store_leading(blocks, at + i * width, combine(flat, (SPARE + i) * WIDTH, square, zero), width)
     store_leading(grounded, own, combine(flat, ground * uint64(WIDTH), square, zero), width)
@@ -177,7 +179,8 @@ def invert_blocks(team: int, first: Array, starts: Array, blocks: Array, pivots:
                 continue
             for k in range(width):
                 for j in range(width):
-                    scratch[k, j] = number(row(blocks, at + j * width + k)) * pivots[own + k]
+                    scratch[k, j] = blocks[at + j * width + k] * pivots[own + k] if j <= k else 0.0
+                store_leading(blocks, at + k * width, zeros(row(scratch, 0)), k)
             square = top_rows(load(scratch, 0), width)
             for p in range(at, starts[s + 1], width):
                 store_leading(blocks, p, combine(blocks, p, square, zeros(row(scratch, 0))), width)

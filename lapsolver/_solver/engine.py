@@ -29,6 +29,7 @@ from lapsolver._systems.system import System, drift
 
 if TYPE_CHECKING:
     from lapsolver._levels.exact.factor import ExactFactor
+    from lapsolver._levels.exact.structure import Structure
     from lapsolver._solver.factoring import Factoring
 
 _DIRECT = Stage("direct")
@@ -169,6 +170,11 @@ class Engine:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
+
+    def structure(self, solves: float, team: Team, wide: bool = False) -> Structure | None:
+        """The symbolic part of `exact`."""
+        with self._lock:
+            return self._factors().structure(team) if self._pays(solves, wide, team) else None
 
     def exact(self, solves: float, team: Team, wide: bool = False) -> ExactFactor | None:
         """An exact factor, if one should beat that many iterative solves. They are `wide` if they come in blocks."""

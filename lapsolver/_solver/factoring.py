@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from lapsolver._base.threads import Team
 from lapsolver._levels.direct import Direct
+from lapsolver._levels.exact.structure import Structure
 from lapsolver._methods.direct import Analysis, Budget, direct
 from lapsolver._systems.system import System
 
@@ -24,9 +25,11 @@ class Factoring:
     def pays(self, solves: float, wide: bool, team: Team) -> bool:
         return self.analysis.within(Budget.of(self.system, solves, wide), self.system.graph, team) is not None
 
+    def structure(self, team: Team) -> Structure:
+        return self.analysis.required(self.system.graph, team)
+
     def level(self, team: Team, progress: Callable[[int, float], object] | None = None) -> Direct:
         """During a long factorisation `progress` hears of step 0, whose x is zero and has the error 1."""
         if not self._level:
-            structure = self.analysis.required(self.system.graph, team)
-            self._level = direct(self.system, structure, team, progress and (lambda share: progress(0, 1.0)))
+            self._level = direct(self.system, self.structure(team), team, progress and (lambda share: progress(0, 1.0)))
         return self._level

@@ -35,21 +35,8 @@ class ExactFactor:
     @classmethod
     def of(cls, structure: Structure, graph: Graph, team: Team, watch: Watch = None) -> ExactFactor:
         """The graph's pattern must lie within the structure's. Its weights and leaks may have either sign."""
-        n, tasks = graph.n, structure.groups.size - 1
-        numbers = blocks, pivots, _ = np.zeros(structure.entries + WIDTH), np.empty(n), np.zeros(n + WIDTH)
-        longest = int(np.diff(structure.row_starts).max(initial=0))
-        fronts = aligned(tasks * (longest + numeric.SPARE + 1) * WIDTH).reshape(tasks, -1, WIDTH)
-        fronts[:, : numeric.SPARE] = 0
-        fronts[:, numeric.UNITS : numeric.SPARE] = np.eye(WIDTH)
-        scratch = fronts, fronts.reshape(tasks, -1), np.empty((tasks, n), INDEX)
-        source = *graph.arrays, graph.leak, structure.order, structure.position
-        everyone, work, done = _handle(structure, team), structure.work, 0
-        for step, spans in _schedule(structure):
-            handle = everyone if len(spans) > 1 else team.one
-            numeric.eliminate(handle, step, spans, structure.layout, structure.updates, source, numbers, scratch)
-            if watch and step != numeric.PULL:
-                done += int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
-                watch(done / max(int(work[-1]), 1))
+        blocks, pivots, _ = multipliers(structure, graph, team, watch)
+        everyone, tasks = _handle(structure, team), structure.groups.size - 1
         squares = np.zeros((tasks, WIDTH, WIDTH))
         numeric.invert_blocks(everyone, structure.first, structure.starts, blocks, pivots, squares)
         return cls(structure, blocks, pivots)
@@ -76,6 +63,29 @@ class ExactFactor:
             substitution.sweep(team.one, False, True, *arrays)
         substitution.sweep(everyone, False, False, *arrays)
         substitution.unpermute(team.handle(v.size), structure.position, y, v)
+
+
+def multipliers(structure: Structure, graph: Graph, team: Team, watch: Watch = None) -> tuple[np.ndarray, ...]:
+    """The factor a column at a time: its blocks, its pivots, and by position each leak over its pivot.
+
+    Below the diagonal a block has each weight over its column's pivot. The rest serves `numeric.invert_blocks`.
+    """
+    n, tasks = graph.n, structure.groups.size - 1
+    numbers = np.zeros(structure.entries + WIDTH), np.empty(n), np.zeros(n + WIDTH)
+    longest = int(np.diff(structure.row_starts).max(initial=0))
+    fronts = aligned(tasks * (longest + numeric.SPARE + 1) * WIDTH).reshape(tasks, -1, WIDTH)
+    fronts[:, : numeric.SPARE] = 0
+    fronts[:, numeric.UNITS : numeric.SPARE] = np.eye(WIDTH)
+    scratch = fronts, fronts.reshape(tasks, -1), np.empty((tasks, n), INDEX)
+    source = *graph.arrays, graph.leak, structure.order, structure.position
+    everyone, work, done = _handle(structure, team), structure.work, 0
+    for step, spans in _schedule(structure):
+        handle = everyone if len(spans) > 1 else team.one
+        numeric.eliminate(handle, step, spans, structure.layout, structure.updates, source, numbers, scratch)
+        if watch and step != numeric.PULL:
+            done += int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
+            watch(done / max(int(work[-1]), 1))
+    return numbers
 
 
 def aligned(size: int) -> np.ndarray:
