@@ -37,7 +37,7 @@ class Solver:
     ----------
     L : sparse matrix, array or networkx graph
         A Laplacian, SDDM or SDD matrix, which is copied; or a graph, for its Laplacian.
-    method : {"auto", "jacobi", "multigrid", "cholesky", "minor"} or lapsolver.paper.Parameters
+    method : {"auto", "jacobi", "multigrid", "cholesky", "direct", "minor"} or lapsolver.paper.Parameters
         ``"auto"`` chooses from the graph's structure and changes method when one converges slowly.
         ``Parameters`` stand for ``"minor"`` with those constants.
     seed : int
@@ -48,6 +48,8 @@ class Solver:
         The most threads to use. By default the available cores, up to 16.
     weight : str or None
         The edge attribute of a networkx graph that holds the conductance.
+    solves : int
+        How many solves to expect. ``"auto"`` makes an exact factor if they should repay it.
 
     Examples
     --------
@@ -66,8 +68,9 @@ class Solver:
         accountant: Accountant | None = None,
         threads: int | None = None,
         weight: str | None = "weight",
+        solves: int = 1,
     ) -> None:
-        self._options = options = Options.checked(method, seed, accountant, threads)
+        self._options = options = Options.checked(method, seed, accountant, threads, solves)
         self._weight = weight
         matrix = matrix_of(L, weight)
         with Team(options.threads, entries_of(matrix)) as team:
@@ -195,7 +198,8 @@ def solve(
     matrix = matrix_of(L, weight)
     with Team(options.threads, entries_of(matrix)) as team:
         system = check_system(matrix, team, borrow=True)  # nobody can change L before this engine is gone
-        engine = options.engine(system, team)
+        columns = b.shape[1] if getattr(b, "ndim", 0) == 2 else 1
+        engine = options.engine(system, team, columns=columns, progress=goal.progress)
         solution = answer(engine, Caller(Labels(L, system.n)), b, x0, goal, team)
     return require_converged(solution, eps, rtol)
 
@@ -208,6 +212,7 @@ def answer(engine: Engine, caller: Caller, b: Any, x0: Any, goal: Goal, team: Te
         raise InputError(f"x0 has shape {guess.shape}, but b has shape {demand.shape}")
     goal = caller.agreed(goal, demand, guess is not None)
     try:
+        engine = engine.suited(demand.values.shape[1], team, goal.progress)
         solution, removed = solve_columns(engine, demand.values, guess.values if guess else None, goal, team)
     finally:
         if isinstance(goal.progress, ProgressBar):
