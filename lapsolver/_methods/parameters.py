@@ -8,7 +8,7 @@ from lapsolver._base.arguments import one_of, positive, whole
 from lapsolver._base.errors import InputError
 from lapsolver._base.naming import public
 
-_SHARES = ("spanner_keep", "off_tree_share", "shrink", "steady_share", "sketch_eps")
+_SHARES = ("spanner_keep", "off_tree_share", "shrink", "steady_share", "sketch_eps", "sketch_loss")
 
 
 @public("lapsolver.paper")
@@ -53,9 +53,10 @@ class Parameters:
     sketch_columns : int
         Solves in each sketch; even.
     sketch_eps : float
-        The accuracy of those solves.
-    inner : {"auto", "jacobi", "multigrid", "cholesky", "minor"}
-        Their method. ``"minor"`` is the paper's recursion, which is affordable on small graphs only.
+        The proved accuracy of those solves, unless `inner` is ``"auto"``.
+    inner : str
+        Their method. ``"auto"`` proves nothing: it is a polynomial in the graph or, where that loses too much,
+        multigrid. ``"minor"`` is the paper's recursion, which is affordable on small graphs only.
     terminal_effect : float
         A steady edge has at most this many times the mean terminal effect.
     total_correlation : float
@@ -66,6 +67,10 @@ class Parameters:
         δ, the most correlation of a steady edge with the rest of the sample.
     last_graph : int
         The chain ends at this many nodes.
+    sketch_loss : float
+        The energy that ``inner="auto"`` may miss, as a share of that of all terminal effects.
+    outer : {"cg", "chebyshev"}
+        The loop around the chain: conjugate gradients, or the paper's Chebyshev iteration, which takes more steps.
     """
 
     sparse_degree: float = 24.0
@@ -73,16 +78,16 @@ class Parameters:
     spanner_keep: float = 0.25
     weight_class: float = 3.0
     radius: int = 3
-    off_tree_share: float = 0.4
-    sample_stretch: float = 4.0
+    off_tree_share: float = 0.45
+    sample_stretch: float = 2.5
     alpha: float = 4.0
     subset_passes: int = 3
-    jacobi_terms: int = 3
+    jacobi_terms: int = 1
     walks: int = 4
     congestion: float = 2.0
     elimination_rounds: int = 10
     shrink: float = 0.45
-    edges_per_terminal: float = 6.0
+    edges_per_terminal: float = 4.0
     sketch_columns: int = 16
     sketch_eps: float = 0.01
     inner: str = "auto"
@@ -91,6 +96,8 @@ class Parameters:
     steady_share: float = 0.5
     correlation: float = 2.0
     last_graph: int = 200
+    sketch_loss: float = 0.15
+    outer: str = "cg"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -100,6 +107,7 @@ class Parameters:
             elif field.type == "float" and positive(value, name) >= 1 and name in _SHARES:
                 raise InputError(f"{name} must be below 1, not {value!r}")
         one_of(self.inner, "inner", ("auto", "jacobi", "multigrid", "cholesky", "minor"))
+        one_of(self.outer, "outer", ("cg", "chebyshev"))
         for name, holds, rule in (
             ("alpha", self.alpha > 2, "above 2, or the Jacobi series may diverge"),
             ("weight_class", self.weight_class >= 1.1, "at least 1.1"),

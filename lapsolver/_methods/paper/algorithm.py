@@ -25,6 +25,12 @@ from lapsolver._methods.setup import Setup
 from lapsolver._systems.system import System
 
 
+class _Untaped(Link):
+    """Shared memory, for a loop that must run its Python: a pass of this chain is more than calls of kernels."""
+
+    silent = False
+
+
 def build_chain(graph: Multigraph, run: Run, setup: Setup, outer: Link, depth: int = 1) -> Level:
     """BuildChain. Eliminate chooses the terminals and gives the operators; ApproxSC gives the next graph."""
     parameters = run.parameters
@@ -65,4 +71,6 @@ def minor_chain(system: System, setup: Setup) -> Chain:
         return Chain(setup.dense(graph), None)
     level = Elimination(graph.n, setup.dense(graph), None) if small else preconditioner(graph, run, setup)
     given = graph if system.deficient_leak is None else replace(graph, leak=system.deficient_leak)
-    return chebyshev_chain(Elimination(graph.n, NO_FACTOR, level, setup.operator(given)), graph, run)
+    operator = setup.operator(replace(given, link=_Untaped()) if given.link.silent else given)
+    top = Elimination(graph.n, NO_FACTOR, level, operator)
+    return chebyshev_chain(top, graph, run) if parameters.outer == "chebyshev" else Chain(NO_FACTOR, top)

@@ -6,9 +6,11 @@ import numpy as np
 
 from lapsolver._methods.paper.multigraph import Multigraph, RootedForest, Run, numbering
 from lapsolver._methods.paper.prune import prune
-from lapsolver._methods.paper.sketches import Sketches
+from lapsolver._methods.paper.sketches import RoughSketches, Sketches
 
-_DETOUR = 8.0  # a deletion must leave a path between its ends on which no edge is about this much lighter
+_CLASS = 4.0  # the ratio of the weights in a class; a detour may use the class below its edge's
+_DETOUR_HOPS = 16  # of the flood that looks for detours
+_TERMINAL_HOPS = 16  # of the flood from the terminals, before a spanning forest is asked for the components
 _UNSPLIT_ROUNDS = 2  # after a batch; what they leave waits for the next
 _SLOW, _RELAX = 0.96, 1.5  # after a batch that leaves more of the edges, the limits on steady edges grow
 _MOST_BATCHES = 60
@@ -16,7 +18,9 @@ _MOST_BATCHES = 60
 
 def find_steady(graph: Multigraph, terminal: np.ndarray, run: Run, slack: float = 1) -> tuple[np.ndarray, np.ndarray]:
     """FindSteady: a mask of edges that matter little to the terminals and to each other; and all the leverages."""
-    parameters, sketches = run.parameters, Sketches(graph, run)
+    parameters = run.parameters
+    loss = parameters.sketch_loss * terminal.mean()  # the terminal effects are that share of a sketch's energy
+    sketches = RoughSketches(graph, run, loss) if parameters.inner == "auto" else Sketches(graph, run)
     signs = sketches.signs()
     effects = sketches.terminal_effects(terminal, *signs)
     steady = effects <= slack * parameters.terminal_effect * terminal.sum() / graph.m
@@ -58,23 +62,40 @@ def _clusters(graph: Multigraph, contracted: np.ndarray, terminal: np.ndarray) -
     return name % graph.n
 
 
+def _has_detour(graph: Multigraph, deleted: np.ndarray, run: Run) -> np.ndarray:
+    """For each deleted edge, whether the others are found to join its ends by a path with no far lighter edge.
+
+    For each class of weights, nodes pass on the least name that they have heard over edges heavy enough for it.
+    Ends that hold the same name at any time are joined. The classes travel as one block.
+    """
+    if not deleted.any():
+        return np.zeros(0, bool)
+    grade = np.floor(np.log(np.maximum(graph.weights, 1e-300)) / np.log(_CLASS))
+    ends, classes = graph.edges[deleted], np.unique(grade[deleted])
+    graph.total(2)  # the lightest and the heaviest deleted edge
+    graph.exchange(int(classes[-1] - classes[0]) + 1, calls=_DETOUR_HOPS + 1)
+    joined, names = np.zeros(len(ends), bool), run.random.permutation(graph.n)
+    for least in classes:
+        usable, waiting = graph.edges[~deleted & (grade >= least - 1)], np.flatnonzero(grade[deleted] == least)
+        tails, heads, name = usable.ravel(), usable[:, ::-1].ravel(), names.copy()
+        for _ in range(_DETOUR_HOPS):
+            np.minimum.at(name, heads, name[tails])
+            joined[waiting] |= name[ends[waiting, 0]] == name[ends[waiting, 1]]
+    return joined
+
+
 def contract_or_delete(
     graph: Multigraph, rows: np.ndarray, leverage: np.ndarray, terminal: np.ndarray, run: Run
 ) -> tuple[Multigraph, np.ndarray]:
     """Contract each edge of `rows` with its leverage as the chance, and else delete it. L⁺ keeps its expectation.
 
     Returns the minor and each node's number in it. An edge stays if it would merge two terminals, or if the
-    deletions together would leave its ends apart or nearly so.
+    deletions together would leave no short, heavy detour between its ends.
     """
     contracted, deleted = np.zeros((2, graph.m), bool)
     contracted[rows] = run.random.random(rows.size) < leverage
     deleted[rows] = ~contracted[rows]
-    forest = RootedForest(graph.reweighted(graph.weights / np.where(deleted, _DETOUR, 1)))
-    doomed = np.flatnonzero(deleted)
-    ends = graph.edges[doomed]
-    lower = np.where(forest.parent[ends[:, 0]] == ends[:, 1], ends[:, 0], ends[:, 1])
-    alone = forest.weight[lower] < graph.weights[doomed]  # with no surviving parallel edge
-    deleted[doomed[forest.holds(ends) & alone]] = False
+    deleted[deleted] = _has_detour(graph, deleted, run)
     centre = _clusters(graph, contracted, terminal)
     is_centre, kept = centre == np.arange(graph.n), np.flatnonzero(~deleted)
     number = numbering(is_centre)[centre]
@@ -99,6 +120,13 @@ def _mask(graph: Multigraph, terminals: np.ndarray) -> np.ndarray:
 
 def _near_terminals(graph: Multigraph, terminals: np.ndarray) -> tuple[Multigraph, np.ndarray]:
     """Drop the components that have no terminal."""
+    (tails, heads, _), reached = graph.arcs(), _mask(graph, terminals)
+    for _ in range(_TERMINAL_HOPS):
+        reached[heads[reached[tails]]] = True
+    graph.exchange(calls=_TERMINAL_HOPS)
+    graph.total()
+    if reached.all():
+        return graph, terminals
     forest = RootedForest(graph)
     forest.sweep(calls=2)
     keep = np.isin(forest.component, forest.component[terminals])

@@ -19,7 +19,7 @@ from lapsolver._methods.paper.multigraph import Run
 from lapsolver.kernels.solver import cycle
 
 _BELOW, _ABOVE = 0.9, 1.05  # Ritz values lie inside the spectrum
-_UNSEEN = 0.01  # Lanczos may miss an eigenvector that has this share of the usual weight in its start
+_UNSEEN = 0.001  # Lanczos may miss an eigenvector that has this share of the usual weight in its start
 _MOST_LANCZOS_STEPS = 5000
 _BETWEEN_CHECKS = 1e-2  # the promised gain
 _TOLERATED = 3.0  # a residual this far above the promise refutes the interval

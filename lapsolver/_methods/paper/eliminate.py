@@ -24,6 +24,8 @@ class JacobiStep:
     inverse: np.ndarray
     terms: int
     link: Link
+    inner_link: Link
+    """Of the nodes that have an edge inside the set. They alone take part in the series."""
 
     @classmethod
     def of(cls, graph: Multigraph, eliminated: np.ndarray, names: np.ndarray, terms: int, link: Link) -> JacobiStep:
@@ -37,11 +39,14 @@ class JacobiStep:
         leaving = outside.sum(axis=1)
         inverse = np.divide(1, leaving, out=np.zeros(leaving.size), where=leaving > 0)
         within, without = arrays(inside, np.arange(leaving.size)), arrays(outside, names[~eliminated])
-        return cls(names[eliminated], within, without, inverse, terms, link)
+        coupled = np.zeros(graph.n, bool)
+        coupled[eliminated] = np.diff(inside.indptr) > 0
+        return cls(names[eliminated], within, without, inverse, terms, link, graph.induced(coupled).link(link))
 
     def substitute(self, forward: bool, scratch: np.ndarray, v: np.ndarray) -> None:
-        for _ in range(1 + (self.terms if self.inside[2].size else 0)):
-            self.link.exchange(v)
+        self.link.exchange(v)
+        for _ in range(self.terms):
+            self.inner_link.exchange(v)
         jacobi_kernels.substitute(self.nodes, self.inside, self.outside, self.inverse, self.terms, forward, scratch, v)
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from lapsolver._graphs.graph import NO_LEAK, Graph
 from lapsolver._methods.paper.multigraph import Multigraph, Run
+from lapsolver._methods.paper.rough import Polynomial, UnprovedMultigrid
 from lapsolver._methods.setup import InnerSolver
 from lapsolver._systems.system import System
 
@@ -33,16 +37,28 @@ class Sketches:
 
     def __init__(self, graph: Multigraph, run: Run) -> None:
         self.graph, self.run, self._incidence = graph, run, graph.incidence()
-        self._columns = run.parameters.sketch_columns
-        with graph.scope("inner solver"):
-            self._engine = engine_of(graph.graph(), run)
+        self._columns, self._eps = run.parameters.sketch_columns, run.parameters.sketch_eps
 
-    def _project(self, q: np.ndarray, engine: InnerSolver, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Π q, or the same with the potentials outside `nodes` held at zero."""
+    def _solver_of(self, graph: Graph) -> InnerSolver:
+        with self.graph.scope("inner solver"):
+            return engine_of(graph, self.run)
+
+    @cached_property
+    def _solver(self) -> InnerSolver:
+        return self._solver_of(self.graph.graph())
+
+    def _potentials(self, demands: np.ndarray, terminal: np.ndarray | None) -> np.ndarray:
+        if terminal is None:
+            return self._solver.approximate(demands, self._eps, self.run.team, _MOST_STEPS)
+        self.graph.exchange()  # the weights to the terminals
+        solver, potentials = self._solver_of(free_graph(self.graph, terminal)), np.zeros_like(demands)
+        potentials[~terminal] = solver.approximate(demands[~terminal], self._eps, self.run.team, _MOST_STEPS)
+        return potentials
+
+    def _project(self, q: np.ndarray, terminal: np.ndarray | None = None) -> np.ndarray:
+        """Π q, or the same with the terminals' potentials held at zero."""
         self.graph.aggregate(q.shape[1])  # the demands
-        demands = (self._incidence.T @ q)[nodes]
-        potentials = np.zeros((self.graph.n, q.shape[1]))
-        potentials[nodes] = engine.approximate(demands, self.run.parameters.sketch_eps, self.run.team, _MOST_STEPS)
+        potentials = self._potentials(self._incidence.T @ q, terminal)
         self.graph.exchange(q.shape[1])
         return self._incidence @ potentials
 
@@ -50,7 +66,7 @@ class Sketches:
         """Random signs q on the edges, and Π q."""
         q = self.run.random.integers(2, size=(self.graph.m, self._columns), dtype=np.int8) * 2.0 - 1
         with self.graph.scope("leverages"):
-            return q, self._project(q, self._engine)
+            return q, self._project(q)
 
     @staticmethod
     def leverages(q: np.ndarray, projected: np.ndarray) -> np.ndarray:
@@ -62,9 +78,7 @@ class Sketches:
         """L⁺ (SC ⊕ 0) L⁺ is L⁺ less L_FF⁻¹, so one more solve with the terminals grounded gives each edge's part."""
         if not terminal.all():
             with self.graph.scope("terminal effects"):
-                self.graph.exchange()  # the weights to the terminals
-                engine = engine_of(free_graph(self.graph, terminal), self.run)
-                projected = projected - self._project(q, engine, ~terminal)
+                projected = projected - self._project(q, terminal)
         return (projected**2).mean(axis=1)
 
     def correlations(self, among: np.ndarray) -> np.ndarray:
@@ -77,7 +91,34 @@ class Sketches:
         cauchy, q = random.standard_cauchy(half.shape), np.zeros((self.graph.m, 2 * pairs))
         q[among] = np.c_[cauchy * half, cauchy * ~half]
         with self.graph.scope("correlations"):
-            read = abs(self._project(q, self._engine)[among])
+            read = abs(self._project(q)[among])
         sums = np.zeros(self.graph.m)
         sums[among] = 2 * np.median(np.where(half, read[:, pairs:], read[:, :pairs]), axis=1)
         return sums
+
+
+class RoughSketches(Sketches):
+    """Sketches whose solves are not proved, and may miss the share `loss` of the energy.
+
+    `signs` must come first, since it finds out whether a polynomial will do.
+    """
+
+    def __init__(self, graph: Multigraph, run: Run, loss: float) -> None:
+        super().__init__(graph, run)
+        self._loss, self._eps = loss, math.sqrt(loss)
+        self._polynomial: Polynomial | None = Polynomial(graph)
+        self._fitted = False
+
+    def _solver_of(self, graph: Graph) -> InnerSolver:
+        with self.graph.scope("inner solver"):
+            return UnprovedMultigrid(graph, self.run)
+
+    def _potentials(self, demands: np.ndarray, terminal: np.ndarray | None) -> np.ndarray:
+        if self._polynomial and self._fitted:
+            return self._polynomial.potentials(demands, terminal is None or ~terminal)
+        if self._polynomial:
+            self._fitted = True
+            if (potentials := self._polynomial.fit(demands, self._loss)) is not None:
+                return potentials
+            self._polynomial = None
+        return super()._potentials(demands, terminal)

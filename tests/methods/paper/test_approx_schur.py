@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 from lapsolver import gallery, paper
 from lapsolver._methods.paper.approx_schur import approx_schur, contract_or_delete, find_steady, split, unsplit
-from lapsolver._methods.paper.sketches import Sketches
+from lapsolver._methods.paper.rough import Polynomial
+from lapsolver._methods.paper.sketches import RoughSketches, Sketches
 from lapsolver.accounting import Accountant
 
 
@@ -79,7 +80,41 @@ def test_no_batch_merges_terminals_or_disconnects():
     contracted, number = contract_or_delete(graph, every, np.ones(graph.m), terminal, run)
     assert contracted.n == np.unique(number[terminal]).size == terminal.sum() and assert_minor(contracted) == 1
     deleted, _ = contract_or_delete(graph, every, np.zeros(graph.m), terminal, run)
-    assert deleted.m == 63 and connected_components(deleted.adjacency())[0] == 1
+    assert deleted.m == graph.m  # together they leave no detour
+    across = np.flatnonzero((np.diff(graph.edges)[:, 0] == 1) & (graph.edges[:, 0] >= 8))
+    comb, _ = contract_or_delete(graph, across, np.zeros(across.size), terminal, run)
+    assert comb.m < 70 and connected_components(comb.adjacency())[0] == 1
+
+
+def test_an_edge_whose_detours_are_faint_is_not_deleted():
+    graph, run = opened(gallery.grid(4, 4))
+    row, terminal = np.array([10]), np.zeros(16, bool)
+    for weight, left in (3, graph.m - 1), (20, graph.m):
+        heavy = graph.reweighted(np.where(np.arange(graph.m) == 10, weight, 1.0))
+        assert contract_or_delete(heavy, row, np.zeros(1), terminal, run)[0].m == left
+
+
+@pytest.mark.parametrize("name", [*GRAPHS, "two weights"])
+def test_rough_sketches_lose_little_energy(name):
+    graph, run = opened(GRAPHS.get(name, GRAPHS["grid"])(), model="congest")
+    if name == "two weights":  # a gap in the spectrum, at which a polynomial seems to have converged
+        graph = graph.reweighted(np.where(run.random.random(graph.m) < 0.3, 1, 1e-8))
+    sketches, terminal = RoughSketches(graph, run, 0.03), np.arange(graph.n) % 10 == 0
+    q, projected = sketches.signs()
+    exact = projection(graph) @ q
+    assert ((projected - exact) ** 2).sum() < 0.06 * (exact**2).sum()
+    assert (sketches._polynomial is None) == (name == "two weights") or name == "contrast"
+    effects = sketches.terminal_effects(terminal, q, projected)
+    assert np.corrcoef(effects, exact_effects(graph, terminal))[0, 1] > 0.8
+
+
+def test_each_product_of_the_polynomial_is_charged():
+    graph, run = opened(gallery.grid(12, 12), model="supported")
+    polynomial, ledger = Polynomial(graph), graph.host._site.ledger.root
+    demands = graph.incidence().T @ run.random.choice([-1.0, 1.0], (graph.m, 4))
+    x, before = polynomial.fit(demands, 0.01), ledger.rounds
+    np.testing.assert_array_equal(polynomial.potentials(demands), x)
+    assert ledger.rounds - before == 4 * polynomial.degree
 
 
 @pytest.mark.parametrize("name", GRAPHS)
@@ -89,9 +124,7 @@ def test_approx_schur_halves_the_edges_and_keeps_the_schur_complement(name):
     result = paper.approx_schur(L, terminals, accountant=accountant)
     assert sp.triu(result.laplacian, 1).nnz <= sp.triu(L, 1).nnz / 2 and result.rho <= 8
     assert abs(np.log(eigenvalue_range(schur(result.laplacian, result.places), schur(L, terminals)))).max() < 0.7
-    assert all(
-        scope in accountant.report() for scope in ("leverages", "terminal effects", "correlations", "certificate")
-    )
+    assert all(scope in accountant.report() for scope in ("leverages", "terminal effects", "correlations"))
 
 
 @pytest.mark.parametrize("model", ["congest", "supported", "hybrid"])

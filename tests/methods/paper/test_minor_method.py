@@ -32,10 +32,11 @@ def lines(scope, path=()):
 
 
 @pytest.mark.parametrize("model", [None, "congest", "supported", "hybrid"])
+@pytest.mark.parametrize("outer", ["cg", "chebyshev"])
 @settings(max_examples=4)
 @given(L=systems(80), seed=seeds, last=st.sampled_from([1, 20]), walks=st.sampled_from([1, 4]))
-def test_deep_chains_on_any_system(model, L, seed, last, walks):
-    method = Parameters(last_graph=last, walks=walks, sparse_degree=8)
+def test_deep_chains_on_any_system(model, outer, L, seed, last, walks):
+    method = Parameters(last_graph=last, walks=walks, sparse_degree=8, outer=outer)
     assert_solves(Solver(L, method=method, seed=seed, accountant=model and Accountant(model)), L)
 
 
@@ -48,15 +49,24 @@ def test_the_chain_of_a_100_by_100_grid():
     assert assert_solves(solver, L).iterations < 400
 
 
+def test_the_74_by_74_grid_takes_under_700_000_rounds_with_every_block_at_work():
+    L, accountant = gallery.grid(74, 74), Accountant()
+    solver = Solver(L, method="minor", accountant=accountant)
+    assert_solves(solver, L)
+    rows = list(solver._engine.first.chain.rows())
+    assert sum("ApproxSC" in action for action, _, _ in rows) >= 2 and (np.diff([row[2] for row in rows]) < 0).all()
+    assert accountant.rounds < 700_000
+
+
 def test_the_true_recursion_is_charged_inside_the_sketches():
     L, accountant = gallery.grid(11, 11), Accountant()
     assert_solves(Solver(L, method=Parameters(inner="minor", last_graph=8), accountant=accountant), L)
     assert max(path.count("ApproxSC") for path, _ in lines(accountant.to_dict())) >= 2
 
 
-def test_every_block_is_charged_and_a_step_has_no_global_sum():
+def test_every_block_is_charged_and_a_step_of_chebyshev_has_no_global_sum():
     L, accountant = gallery.nearest_neighbours(350, 30), Accountant()
-    solution = assert_solves(Solver(L, method="minor", accountant=accountant), L)
+    solution = assert_solves(Solver(L, method=Parameters(outer="chebyshev"), accountant=accountant), L)
     ledger = list(lines(accountant.to_dict()))
     assert {name for path, _ in ledger for name in path} >= {
         *("SpectralSparsify", "low-stretch tree", "stretches", "leaves and paths", "α-DD subset", "RandomWalkSchur"),
@@ -79,7 +89,7 @@ def test_rounds_grow_linearly_in_the_digits():
 
 def test_the_measured_interval_holds_the_spectrum_closely():
     L = gallery.reweighted(gallery.grid(18, 18), 1)
-    solver = Solver(L, method=Parameters(last_graph=20))
+    solver = Solver(L, method=Parameters(last_graph=20, outer="chebyshev"))
     low, high = eigenvalue_range(solver.aspreconditioner() @ np.eye(324), pinv(L))
     measured = solver._engine.first.chain.level.interval
     assert 0.8 * low < measured[0] <= low and high <= measured[1] < 1.1 * high
@@ -88,7 +98,7 @@ def test_the_measured_interval_holds_the_spectrum_closely():
 @pytest.mark.parametrize("wrong", [(20, 1), (1, 0.3), (0.001, 0.001)])
 def test_a_wrong_interval_is_widened(wrong):
     L = gallery.grid(30, 30)
-    solver = Solver(L, method="minor")
+    solver = Solver(L, method=Parameters(outer="chebyshev"))
     steps, level = assert_solves(solver, L).iterations, solver._engine.first.chain.level
     level.interval = tuple(np.multiply(level.interval, wrong).tolist())
     assert assert_solves(solver, L).iterations < (4 if wrong[0] >= 1 else 60) * steps
