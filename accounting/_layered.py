@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from lapsolver._base.errors import InputError
@@ -14,6 +12,7 @@ from lapsolver._base.matrices import MAX_INDEX
 from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Inside, Parts
 from lapsolver.accounting._plan import Plan
+from lapsolver.accounting._routing import FEWEST_TREES, Routing
 from lapsolver.accounting._schedule import Schedule, one_hop
 from lapsolver.accounting._shortcuts import PART_SWEEPS, Search
 from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_repeated, offsets
@@ -44,39 +43,30 @@ class LayeredNetwork(Network):
         queues = len(base.graph.indices) + base.n
         return np.where(queue < 0, -1, layer * queues + queue), np.where(inbox < 0, -1, layer * base.n + inbox)
 
-    def _lift(self, tree: Tree) -> Tree:
-        """A copy of the tree in every layer, joined in the clique of its root."""
-        layer = np.arange(self.layers)[:, None]
-        joined = np.where(layer > 0, np.arange(self.base.n), -1)
-        return Tree(np.where(tree.parent < 0, joined, layer * self.base.n + tree.parent).ravel())
-
     @cached_property
     def tree(self) -> Tree:
-        return self._lift(self.base.tree)
+        return _lifted_tree(self.base.tree, self.layers)
 
     @cached_property
-    def oblivious_trees(self) -> list[Tree]:
-        return [self._lift(tree) for tree in self.base.oblivious_trees]
+    def routing(self) -> Routing:
+        return _LayeredRouting(self.base.routing, self.layers)
 
 
-def layered_graph(graph: Graph, layers: int) -> Graph:
-    """The layered graph written out: copies of the graph, and a clique on the copies of each node."""
-    (u, v), (low, high) = graph.edges(), np.triu_indices(layers, 1)
-    shift, nodes = np.arange(layers)[:, None] * graph.n, np.arange(graph.n)
-    tails, heads = (
-        np.r_[(shift + u).ravel(), (shift[low] + nodes).ravel()],
-        np.r_[(shift + v).ravel(), (shift[high] + nodes).ravel()],
-    )
-    return Graph.from_edges(layers * graph.n, tails, heads)
+class _LayeredRouting(Routing):
+    """The real network's trees, lifted. There are fewer, since each is as large as the layered graph."""
+
+    def __init__(self, base: Routing, layers: int) -> None:
+        self.base, self.layers, self.count = base, layers, max(base.count // layers, FEWEST_TREES)
+
+    def tree(self, hops: int, number: int) -> Tree:
+        return _lifted_tree(self.base.tree(hops, number), self.layers)
 
 
-def lift_decomposition(decomposition: nx.Graph, n: int, layers: int) -> nx.Graph:
-    """Turn a tree decomposition (a tree of frozensets, as networkx has it) into one of the layered graph."""
-
-    def lifted(bag: Iterable[int]) -> frozenset[int]:
-        return frozenset(layer * n + v for v in bag for layer in range(layers))
-
-    return nx.relabel_nodes(decomposition, lifted)
+def _lifted_tree(tree: Tree, layers: int) -> Tree:
+    """A copy of the tree in every layer, joined in the clique of its root."""
+    n, layer = len(tree.parent), np.arange(layers)[:, None]
+    joined = np.where(layer > 0, np.arange(n), -1)
+    return Tree(np.where(tree.parent < 0, joined, layer * n + tree.parent).ravel())
 
 
 def colour_edges(n: int, u: Array, v: Array, seed: int) -> tuple[Array, int, int]:

@@ -9,18 +9,25 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
 from lapsolver.accounting._butterfly import butterfly
+from lapsolver.accounting._offers import NO_CUTS, Offer, Union, congestion_of, links_of, most_slots, offer_edges
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._schedule import Schedule
-from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_repeated
-from lapsolver.kernels.network import protocols as protocols_kernels
+from lapsolver.accounting._trees import (
+    Flood,
+    Forest,
+    Graph,
+    Tree,
+    distinct,
+    largest,
+    least_of_each,
+)
 from lapsolver.kernels.shared.jit import Array
 
 SHORTCUTS = ("auto", "none", "baseline", "tree", "oblivious", "butterfly")
@@ -30,8 +37,6 @@ MINOR_SLACK = 2
 """A chain has many minors, so each searches only if a super-node is this many times as wide as the network's tree."""
 BLOCKS_PER_DENSITY = 8
 """Ghaffari and Haeupler cut an edge at 8 δ D parts, and let a part suffer 8 δ cuts."""
-RELAYS_PER_SLOT = 8
-"""The automatic search skips a construction with more relays than this for each member and node, to bound memory."""
 
 
 def check_shortcuts(shortcuts: str, model: str) -> None:
@@ -39,23 +44,6 @@ def check_shortcuts(shortcuts: str, model: str) -> None:
     needs = {"oblivious": "supported", "butterfly": "hybrid"}.get(shortcuts, model)
     if needs != model:
         raise InputError(f"shortcuts={shortcuts!r} needs model={needs!r}, not {model!r}")
-
-
-class Offer(NamedTuple):
-    shortcut: Forest
-    cuts: Array
-
-
-def _congestion(forest: Forest) -> int:
-    """The most links of a forest between one pair of nodes."""
-    child = np.flatnonzero(forest.parent >= 0)
-    u, v = forest.node[child].astype(np.int64), forest.node[forest.parent[child]]
-    return most_repeated((np.minimum(u, v) << 32 | np.maximum(u, v))[u != v])
-
-
-def _links(forest: Forest) -> tuple[Array, Array]:
-    child = np.flatnonzero(forest.parent >= 0)
-    return child, forest.parent[child]
 
 
 class Search:
@@ -110,7 +98,7 @@ class Search:
         elif shortcuts == "tree":
             self._try("tree", self._tree_restricted(everyone, bounded=False))
         else:
-            self._try("oblivious", self._oblivious(everyone, bounded=False))
+            self._try("oblivious", self._oblivious(bounded=False))
 
     def _search_all(self) -> None:
         """Parts that are no wider than the network's tree keep to their own edges; the others try every shortcut."""
@@ -122,22 +110,22 @@ class Search:
             return
         self.spent += load * 2 * width + network.verdict  # a wave and its echo tell the wide parts
         wide = np.bincount(self.parts.part[reach > width], minlength=self.parts.count) > 0
-        first = self._offer(network.tree, wide, BLOCKS_PER_DENSITY * network.tree.height, bounded=True)
+        first = self._offer(wide, BLOCKS_PER_DENSITY * network.tree.height, bounded=True)
         crowded = first is None or bool(first.cuts.any())
         if crowded:  # own edges may well win, and their length cuts the search short
             self._try("none", None)
         if first is not None and (shortcut := self._tree_restricted(wide, True, first)) is not None:
             self._try("tree", shortcut)
-        one_tree_suffices = first is not None and not crowded and _congestion(first.shortcut) <= width
+        one_tree_suffices = first is not None and not crowded and congestion_of(first.shortcut) <= width
         if (
             network.model == "supported"
             and not one_tree_suffices
-            and (shortcut := self._oblivious(wide, bounded=True)) is not None
+            and (shortcut := self._oblivious(bounded=True)) is not None
         ):
             self._try("oblivious", shortcut)
         threshold, budget = 2, 2 * self.spent
         while threshold <= wide.sum() and self.spent < budget and not self._beaten(threshold):
-            offer = self._offer(network.tree, wide, threshold, bounded=True)
+            offer = self._offer(wide, threshold, bounded=True)
             if offer is None or not offer.cuts.any():
                 break
             self._try("tree", offer.shortcut)
@@ -162,7 +150,7 @@ class Search:
 
     def _joined(self, shortcut: Forest) -> Graph:
         """The graphs G[P_i] + H_i."""
-        (u, v), (child, parent) = self.parts.inside.graph.edges(), _links(shortcut)
+        (u, v), (child, parent) = self.parts.inside.graph.edges(), links_of(shortcut)
         return Graph.from_edges(len(shortcut.node), np.r_[u, child], np.r_[v, parent])
 
     def _try(self, name: str, shortcut: Forest | None) -> None:
@@ -175,7 +163,7 @@ class Search:
             graph, flood, congestion = self.parts.inside.graph, self._alone, 0
             shortcut = self.parts.forest(flood.parent)
         else:
-            congestion = _congestion(shortcut)
+            congestion = congestion_of(shortcut)
             if self._beaten(congestion):
                 self.spent += self.network.verdict
                 return
@@ -199,7 +187,7 @@ class Search:
         forest, rounds = butterfly(self.parts, self.needed, leaders, bits)
         self.spent += rounds
         self._rehearse(
-            "butterfly", forest, _congestion(forest), Graph.from_edges(len(forest.node), *_links(forest)), leaders
+            "butterfly", forest, congestion_of(forest), Graph.from_edges(len(forest.node), *links_of(forest)), leaders
         )
 
     def _rehearse(self, name: str, forest: Forest, congestion: int, graph: Graph | None, leaders: Array | None) -> None:
@@ -209,80 +197,77 @@ class Search:
         if self.best is None or schedule.length <= self.best[0].schedule.length:
             self.best = Plan(schedule, name, congestion, leaders=leaders), graph
 
-    def _offer(self, tree: Tree, active: Array, threshold: int, bounded: bool) -> Offer | None:
-        """Offer the tree's edges to the `active` parts, and trim each block above its lowest common ancestor."""
-        parts, n, members = self.parts, self.network.n, len(self.parts.node)
-        chosen = np.flatnonzero(active[parts.part])
-        chosen = chosen[np.argsort(parts.node[chosen], kind="stable")]
-        at = parts.node[chosen]
-        first = np.diff(at, prepend=-1) != 0
-        room = members + max(RELAYS_PER_SLOT * (members + n) if members + n < 2**18 else 2**21, members + n, 2**16)
-        while True:
-            slots, nodes = np.empty((4, room), np.int32), np.full((3, n), -1, np.int32)
-            state = np.full((3, parts.count), -1, np.int32)
-            slots[0, :members], slots[1, :members], slots[2, :members] = parts.node, parts.part, -1
-            slots[3, chosen] = np.roll(np.where(first, -1, chosen), -1)
-            nodes[0, at[first]], nodes[2], state[2] = chosen[first], 0, 0
-            count, rounds = protocols_kernels.offer_edges(
-                tree.parent, tree.order, threshold, members, slots, nodes, state
-            )
-            if count >= 0:
-                break
-            if bounded:
-                return None
-            room *= 4
-        self.spent += 2 * rounds  # up, and back down to trim
-        return Offer(Forest(slots[0, :count], slots[1, :count], slots[2, :count], members).trimmed(), state[2])
-
-    def _union(self, pieces: list[tuple[Forest, Array]]) -> Forest:
-        """Combine shortcuts, taking from each the parts of its mask."""
-        union = self.parts.forest(np.full(len(self.parts.node), -1))
-        members = union.members
-        for piece, mask in pieces:
-            piece = piece.select(mask[piece.part] | (np.arange(len(piece.node)) < members))
-            moved = np.where(piece.parent >= members, piece.parent + len(union.node) - members, piece.parent)
-            parent = np.r_[union.parent, moved[members:]]
-            parent[:members] = np.where(mask[self.parts.part], moved[:members], parent[:members])
-            node, part = np.r_[union.node, piece.node[members:]], np.r_[union.part, piece.part[members:]]
-            union = Forest(node, part, ints(parent), members)
-        return union
+    def _offer(self, active: Array, threshold: int, bounded: bool) -> Offer | None:
+        """Offer the network's tree to the `active` parts, and trim each block above its lowest common ancestor."""
+        offer = offer_edges(self.parts, self.network.tree, active, threshold, bounded)
+        if offer is None:
+            return None
+        self.spent += 2 * offer.rounds  # up, and back down to trim
+        return offer._replace(shortcut=offer.shortcut.trimmed())
 
     def _baseline(self) -> Forest:
         """Parts of √n nodes or more use the breadth-first tree. A part counts itself, or times out and is large."""
         size = math.isqrt(self.network.n - 1) + 1
         self.spent += self.parts.inside.load * 2 * min(largest(self._alone.reach) + 1, size) + self.network.verdict
-        offer = self._offer(self.network.tree, np.bincount(self.parts.part) >= size, 2**62, bounded=False)
+        offer = self._offer(np.bincount(self.parts.part) >= size, NO_CUTS, bounded=False)
         assert offer is not None
         return offer.shortcut
 
     def _tree_restricted(self, active: Array, bounded: bool, first: Offer | None = None) -> Forest | None:
         """Ghaffari and Haeupler's construction, doubling its guess δ of the minor density, after a `first` pass."""
-        tree, blocks, pieces = self.network.tree, BLOCKS_PER_DENSITY, []
+        tree, blocks, union = self.network.tree, BLOCKS_PER_DENSITY, Union(self.parts)
         while active.any():
             threshold = blocks * max(tree.height, 1)
-            offer, first = first or self._offer(tree, active, threshold, bounded), None
+            offer, first = first or self._offer(active, threshold, bounded), None
             if offer is None or (bounded and offer.cuts.any() and self._beaten(threshold)):
                 return None
             self.spent += self.network.verdict
             if offer.cuts.any():  # parts count their cuts by a wave and an echo, for as long as that many blocks take
                 reach = self._joined(offer.shortcut).flood(1).reach[active[offer.shortcut.part]]
                 waited = min(largest(reach) + 1, (blocks + 1) * (2 * tree.height + 1))
-                self.spent += (self.parts.inside.load + _congestion(offer.shortcut)) * 2 * waited + self.network.verdict
+                self.spent += (
+                    self.parts.inside.load + congestion_of(offer.shortcut)
+                ) * 2 * waited + self.network.verdict
             content = active & (offer.cuts <= blocks)
             if 2 * content.sum() < active.sum():
                 blocks *= 2
             else:
-                pieces.append((offer.shortcut, content))
+                union.add(offer.shortcut, content)
                 active = active & ~content
-        return self._union(pieces)
+        return union.forest()
 
-    def _oblivious(self, active: Array, bounded: bool) -> Forest | None:
-        """Each part picks one of the trees known in advance, by a shared hash, and finds the subtree that joins it."""
-        trees, pieces = self.network.oblivious_trees, []
-        choice = np.random.default_rng(self.network.seed).integers(len(trees), size=self.parts.count)
-        for number, tree in enumerate(trees):
-            mask = active & (choice == number)
-            if (offer := self._offer(tree, mask, 2**62, bounded)) is None:
+    def _oblivious(self, bounded: bool) -> Forest | None:
+        """Double a bound on the hops, for as long as that may relieve more congestion than it adds dilation.
+
+        Parts within the bound keep to their own edges, and the others use the routing for that bound.
+        """
+        parts, network, reach = self.parts, self.network, self._alone.reach
+        hops, best, least = max(network.tree.height, 1), None, math.inf
+        while hops < least:
+            waited = min(hops, largest(reach)) + 1
+            self.spent += parts.inside.load * 2 * waited + network.verdict  # a wave and its echo tell the wide parts
+            wide = np.bincount(parts.part[reach > hops], minlength=parts.count) > 0
+            if (shortcut := self._routed(wide, hops, bounded)) is None:
+                break
+            across = max(2 * Tree(shortcut.parent).height, largest(reach[~wide[parts.part]]))
+            if (quality := congestion_of(shortcut) + across) < least:
+                best, least = shortcut, quality
+            if not wide.any():
+                break
+            hops *= 2
+        return best
+
+    def _routed(self, wide: Array, hops: int, bounded: bool) -> Forest | None:
+        """Each wide part picks one of the routing's trees by a shared hash, and finds the subtree that joins it."""
+        routing, union = self.network.routing, Union(self.parts)
+        choice = np.random.default_rng(self.network.seed).integers(routing.count, size=self.parts.count)
+        for number in distinct(choice[wide]).tolist():
+            served = wide & (choice == number)
+            offer = offer_edges(self.parts, routing.tree(hops, number), served, NO_CUTS, bounded)
+            if offer is None or (bounded and union.slots > most_slots(self.parts)):
                 return None
-            pieces.append((offer.shortcut, mask))
-        return self._union(pieces)
+            union.add(offer.shortcut, served)
+        to_roots = union.forest()
+        # In all trees at once: names go up and are acknowledged, then the last junction is found and announced.
+        self.spent += 2 * Schedule.run(self.network, to_roots).rounds + self.network.verdict
+        return to_roots.trimmed()

@@ -8,6 +8,7 @@ from itertools import combinations, pairwise
 import networkx as nx
 import numpy as np
 import pytest
+from constructions import disjoint_batches, layered_graph, lift_decomposition
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import graphs, grown_part, seeds
@@ -15,7 +16,6 @@ from networkx.algorithms.approximation import treewidth_min_degree
 
 from lapsolver import InputError
 from lapsolver.accounting import MovingCut, _layered, aggregate, shortcut_quality
-from lapsolver.accounting._connectivity import disjoint_batches
 from lapsolver.accounting._network import Network, read_network
 from lapsolver.accounting._trees import Tree
 from lapsolver.gallery import _networks
@@ -28,7 +28,7 @@ def as_networkx(graph):
 
 
 def layered(network, layers):
-    return as_networkx(_layered.layered_graph(read_network(network), layers))
+    return as_networkx(layered_graph(read_network(network), layers))
 
 
 @given(graph=graphs(connected=True), layers=st.integers(1, 4))
@@ -46,7 +46,7 @@ def test_the_layered_graph_is_a_product_with_a_clique_and_one_hop_wider(graph, l
 def test_a_lifted_decomposition_bounds_the_treewidth(k, layers):
     network = _networks.k_tree(40, k)
     width, decomposition = treewidth_min_degree(as_networkx(read_network(network)))
-    lifted, graph = _layered.lift_decomposition(decomposition, 40, layers), layered(network, layers)
+    lifted, graph = lift_decomposition(decomposition, 40, layers), layered(network, layers)
     assert width == k and nx.is_tree(lifted)
     assert max(map(len, lifted)) - 1 <= layers * k + layers - 1
     assert all(any({u, v} <= bag for bag in lifted) for u, v in graph.edges)
