@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,21 @@ from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
 from lapsolver._base.naming import public
 from lapsolver.accounting._host import Host, Site
-from lapsolver.accounting._ledger import Ledger
+from lapsolver.accounting._ledger import Ledger, Scope, Visit
 from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
+from lapsolver.accounting._primitives import Minor, read_weights
 from lapsolver.accounting._shortcuts import NEED_A_TREE, check_shortcuts
 from lapsolver.accounting._trees import Graph, ints
 
 FORMAT_VERSION = 1
+
+
+def _setup_rounds(scope: Scope) -> int:
+    """Those of the outermost scopes named "setup", which may lie within a user's."""
+    if scope.name == "setup":
+        return scope.rounds
+    return sum(_setup_rounds(inner) for name, inner in scope.scopes.items() if name != "solve")
 
 
 @public("lapsolver.accounting")
@@ -34,22 +43,34 @@ class Accountant:
         Force one construction in place of the search; "baseline" is the one of quality √n + D.
     seed : int
         The randomness that the nodes share.
+    strategy : {"direct", "layered"}
+        How super-nodes aggregate: on the network itself, or by the paper's reduction, through heavy paths, an edge
+        colouring and the layered graph.
 
     Notes
     -----
     Every solve adds to the same ledger. Use one accountant from one thread at a time.
     """
 
-    def __init__(self, model: str = "congest", network: Any = None, *, shortcuts: str = "auto", seed: int = 0) -> None:
+    def __init__(
+        self,
+        model: str = "congest",
+        network: Any = None,
+        *,
+        shortcuts: str = "auto",
+        seed: int = 0,
+        strategy: str = "direct",
+    ) -> None:
         one_of(model, "model", MODELS)
+        one_of(strategy, "strategy", ("direct", "layered"))
         check_shortcuts(shortcuts, model)
         self._model, self._shortcuts, self._seed = model, shortcuts, check_seed(seed)
-        self._ledger = Ledger()
+        self._strategy, self._ledger = strategy, Ledger()
         self._site = None if network is None else self._site_on(read_network(network))
 
     def _site_on(self, graph: Graph) -> Site:
         network = Network(graph, self._model, self._seed, self._shortcuts in NEED_A_TREE)
-        return Site(network, self._ledger, self._shortcuts)
+        return Site(network, self._ledger, self._shortcuts, self._strategy == "layered")
 
     def _attach(self, adjacency: sp.csr_array, copies: int = 1) -> Host:
         """Return the host of a system's graph, given as a symmetric CSR matrix whose diagonal is ignored.
@@ -72,6 +93,20 @@ class Accountant:
             raise InputError(f"the system's edge ({u[missing[0]]}, {v[missing[0]]}) is not in the network; {advice}")
         return Host(self._site, Parts(network, np.arange(size), np.arange(size) % max(n, 1), size), edges, images)
 
+    def minor(self, graph: Any) -> Minor:
+        """Place a graph on the network, to run an algorithm of one's own on it.
+
+        `graph` is a networkx graph, an adjacency matrix or a Laplacian, and the network must contain its edges.
+        """
+        weights = read_weights(graph)
+        return Minor._of(self._attach(weights), weights)
+
+    def scope(self, name: str) -> AbstractContextManager[None]:
+        """Return a context in which all charges, those of solves too, go under `name` in the ledger. Scopes nest."""
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a scope's name must be a string that is not empty, not {name!r}")
+        return Visit(self._ledger, name)
+
     @property
     def model(self) -> str:
         return self._model
@@ -84,7 +119,7 @@ class Accountant:
     @property
     def setup_rounds(self) -> int:
         """The rounds that further right-hand sides do not pay again."""
-        return self._ledger.setup.rounds
+        return _setup_rounds(self._ledger.root)
 
     @property
     def solve_rounds(self) -> int:
@@ -92,7 +127,8 @@ class Accountant:
 
     def report(self, depth: int | None = None) -> str:
         """Return the ledger as an indented table, down to `depth` levels of scopes."""
-        return f"model: {self._model}, shortcuts: {self._shortcuts}\n{self._ledger.table(depth)}"
+        strategy = ", strategy: layered" if self._strategy == "layered" else ""
+        return f"model: {self._model}, shortcuts: {self._shortcuts}{strategy}\n{self._ledger.table(depth)}"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ledger as plain data for `json.dumps`, with the `version` of its format."""
@@ -101,6 +137,7 @@ class Accountant:
             "version": FORMAT_VERSION,
             "model": self._model,
             "shortcuts": self._shortcuts,
+            "strategy": self._strategy,
             "seed": self._seed,
             "network": None if graph is None else {"nodes": graph.n, "edges": len(graph.indices) // 2},
             **self._ledger.root.to_dict(),
