@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
+from lapsolver._base.threads import Team
 from lapsolver._solver.solver import Solver
-from lapsolver.kernels.shared.lanes import COLUMNS
 
 
 class Circuit:
@@ -20,23 +19,39 @@ class Circuit:
     Solves charge themselves. A job tells `link` of whatever else it moves between nodes.
     """
 
-    def __init__(self, L: Any, weight: str | None, method: str = "auto", accountant: Any = None) -> None:
-        self.solver = L if isinstance(L, Solver) else Solver(L, weight=weight, method=method, accountant=accountant)
-        if accountant is not None and accountant is not self.solver._options.accountant:
+    def __init__(
+        self,
+        L: Any,
+        weight: str | None,
+        method: str = "auto",
+        accountant: Any = None,
+        *,
+        signed: bool = False,
+        solves: int = 1,
+    ) -> None:
+        """A job that is `signed` takes negative weights. So many `solves` are to be expected."""
+        if not isinstance(L, Solver):
+            L = Solver(L, weight=weight, method=method, accountant=accountant, solves=solves)
+        elif accountant is not None and accountant is not L._options.accountant:
             raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
-        self.labels, self.system = self.solver._labels, self.solver._engine.system
-        self.link = self.system.graph.link
-        self.n = self.system.n
+        self.solver, self.labels, self.engine = L, L._labels, L._engine
+        self.system, self.n = self.engine.system, self.engine.system.n
+        self.graph = self.system.graph
+        """The user's matrix over 2^exponent."""
+        self.link = self.graph.link
         if self.system.covered or self.system.deficient_leak is not None:
             fault = "has positive off-diagonal entries" if self.system.covered else "is not diagonally dominant"
             raise InputError(
                 f"L {fault}, so it is not a network of conductances; this needs a Laplacian or SDDM matrix"
             )
 
+    def team(self) -> Team:
+        return Team(self.solver._options.threads, self.graph.entries)
+
     @cached_property
     def group(self) -> np.ndarray:
         """0 for the nodes that reach the ground, and a number from 1 for each other component."""
-        return self.solver._engine.forest.labels().astype(np.int64)
+        return self.engine.forest.labels().astype(np.int64)
 
     @cached_property
     def adjacency(self) -> sp.csr_array:
@@ -56,21 +71,12 @@ class Circuit:
         return upper.row, upper.col, upper.data
 
     @cached_property
-    def incidence(self) -> sp.csr_array:
-        """C with L = C'C: a row for each edge and for each leak, scaled by the root of its conductance."""
-        (u, v, w), grounded = self.edges, np.flatnonzero(self.leak)
-        values = np.r_[np.c_[np.sqrt(w), -np.sqrt(w)].ravel(), np.sqrt(self.leak[grounded])]
-        starts = np.r_[2 * np.arange(w.size), 2 * w.size + np.arange(grounded.size + 1)]
-        return sp.csr_array((values, np.r_[np.c_[u, v].ravel(), grounded], starts), (w.size + grounded.size, self.n))
-
-    def centred(self, block: np.ndarray) -> np.ndarray:
-        """The columns less their means on each singular component."""
-        return block - (self._averaging @ block)[self.group]
-
-    @cached_property
-    def _averaging(self) -> sp.csr_array:
-        shares = (self.group > 0) / np.bincount(self.group)[self.group]
-        return sp.csr_array((shares, (self.group, np.arange(self.n))), (self.group.max(initial=0) + 1, self.n))
+    def degrees(self) -> np.ndarray:
+        """L's diagonal."""
+        graph = self.graph
+        rows = np.repeat(np.arange(self.n), np.diff(graph.indptr))
+        sums = np.bincount(rows, np.where(graph.indices == rows, 0.0, -graph.values), self.n)
+        return np.ldexp(sums + (graph.leak if graph.leak.size else 0.0), self.system.exponent)
 
     def on_edges(self, values: np.ndarray, sign: int) -> Any:
         """Values in the order of `edges` as a matrix, mirrored with `sign`; for a graph, as a dict by edge."""
@@ -81,8 +87,3 @@ class Circuit:
         return {
             (nodes[a], nodes[b]): value for a, b, value in zip(u.tolist(), v.tolist(), values.tolist(), strict=True)
         }
-
-
-def panels(count: int) -> Iterator[slice]:
-    """Columns a block at a time, which keeps memory linear in the graph."""
-    return (slice(start, min(start + COLUMNS, count)) for start in range(0, count, COLUMNS))

@@ -1,22 +1,36 @@
-"""Effective resistances: proved for chosen pairs, and sketched for many."""
+"""Effective resistances: proved for chosen pairs, and for all edges exact or sketched."""
 
 from __future__ import annotations
 
-import bisect
 import math
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lapsolver._base.arguments import positive, whole
 from lapsolver._base.errors import InputError
-from lapsolver._jobs.circuit import Circuit, panels
+from lapsolver._base.threads import Team
+from lapsolver._jobs.circuit import Circuit
+from lapsolver._jobs.inversion import exact_resistances
+from lapsolver._jobs.pairs import solved_resistances
+from lapsolver._jobs.sketch import Sketch, most_projections
+from lapsolver._solver.solution import ConvergenceError
 
-_FAILURE = 0.01  # the chance that any value of a sketch misses its accuracy
+_LOOSEST = 0.9
+_EXACT = 1e-11  # the finest accuracy at which selected inversion needs no proof
+_TYPICAL = 6  # a sketch's most projections over its cost in solves beyond that of inversion
 
 
 def effective_resistance(
-    L: Any, pairs: Any, eps: float = 1e-8, *, sketch: bool = False, seed: int = 0, weight: str | None = "weight"
+    L: Any,
+    pairs: Any,
+    eps: float = 1e-8,
+    *,
+    sketch: bool = False,
+    seed: int = 0,
+    weight: str | None = "weight",
+    accountant: Any = None,
 ) -> np.ndarray:
     """Return the effective resistance of each pair, to the relative accuracy `eps`.
 
@@ -30,12 +44,14 @@ def effective_resistance(
         Row numbers, or a graph's nodes.
     eps : float
     sketch : bool
-        Allow a random projection, where that needs fewer solves: about ``4 ln(100 k) / eps²`` of them. All the
-        values are then within `eps` with probability 0.99, not for certain.
+        Allow a random projection, where that needs fewer solves: at most about ``4 ln(100 k) / eps²`` of them. All
+        the values are then within `eps` with probability 0.99, not for certain.
     seed : int
         Of the sketch.
     weight : str or None
         The edge attribute of a graph that holds the conductance.
+    accountant : lapsolver.accounting.Accountant, optional
+        Charge the rounds to this ledger. The values end at one node of the network.
 
     Examples
     --------
@@ -43,18 +59,38 @@ def effective_resistance(
     >>> effective_resistance(gallery.path(4), [(0, 3), (1, 1)]).round(6)
     array([3., 0.])
     """
-    circuit = Circuit(L, weight)
-    return _resistances(circuit, *_ends(circuit, pairs), positive(eps, "eps"), sketch, whole(seed, "seed", 0))
+    circuit = Circuit(L, weight, accountant=accountant)
+    (u, v), eps, seed = _ends(circuit, pairs), positive(eps, "eps"), whole(seed, "seed", 0)
+    result = np.where(u == v, 0.0, np.inf)
+    joined = (u != v) & (circuit.group[u] == circuit.group[v])
+    keys, back = np.unique((np.minimum(u, v) * circuit.n + np.maximum(u, v))[joined], return_inverse=True)
+    with circuit.team() as team:
+        ends = np.column_stack(np.divmod(keys, circuit.n))
+        result[joined] = _by_solves(circuit, ends, False, eps, seed if sketch else None, team)[back]
+    return result
 
 
-def edge_resistances(L: Any, eps: float = 0.3, *, seed: int = 0, weight: str | None = "weight") -> Any:
-    """Return the effective resistance across every edge: all within the share `eps`, with probability 0.99.
+def edge_resistances(
+    L: Any, eps: float = 0.3, *, seed: int = 0, weight: str | None = "weight", accountant: Any = None
+) -> Any:
+    """Return the effective resistance across every edge.
 
-    The result is a symmetric CSR array, or for a networkx graph a dict by edge. See `effective_resistance`.
+    Where an exact factor is cheap they are exact, for weights of any range. Elsewhere all are within the share `eps`
+    with probability 0.99. The result is a symmetric CSR array, or for a networkx graph a dict by edge. Under an
+    accountant each value ends at its edge. See `effective_resistance` for the parameters.
     """
-    circuit = Circuit(L, weight)
-    u, v, _ = circuit.edges
-    return circuit.on_edges(_resistances(circuit, u, v, positive(eps, "eps"), True, whole(seed, "seed", 0)), 1)
+    eps, seed = positive(eps, "eps"), whole(seed, "seed", 0)
+    circuit = Circuit(L, weight, accountant=accountant)
+    with circuit.team() as team:
+        solves = most_projections(circuit.graph.edges + 1, min(eps, _LOOSEST)) // _TYPICAL
+        if eps >= _EXACT and (exact := _by_inversion(circuit, min(solves, circuit.n), team)) is not None:
+            return exact
+        try:
+            return circuit.on_edges(_by_solves(circuit, np.column_stack(circuit.edges[:2]), True, eps, seed, team), 1)
+        except ConvergenceError:
+            if eps < _EXACT or (exact := _by_inversion(circuit, math.inf, team)) is None:
+                raise
+            return exact
 
 
 def _ends(circuit: Circuit, pairs: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -69,82 +105,24 @@ def _ends(circuit: Circuit, pairs: Any) -> tuple[np.ndarray, np.ndarray]:
     return rows[::2], rows[1::2]
 
 
-def _resistances(circuit: Circuit, u: np.ndarray, v: np.ndarray, eps: float, sketch: bool, seed: int) -> np.ndarray:
-    result = np.where(u == v, 0.0, np.inf)
-    joined = (u != v) & (circuit.group[u] == circuit.group[v])
-    keys, back = np.unique(
-        (np.minimum(u, v).astype(np.int64) * circuit.n + np.maximum(u, v))[joined], return_inverse=True
-    )
-    if not keys.size:
-        return result
-    u, v = np.divmod(keys, circuit.n)
-    nodes = np.unique(np.r_[u, v])
-    if sketch and (solves := _projections(min(eps, 0.9), u.size)) < min(nodes.size, u.size):
-        values = _sketched(circuit, u, v, solves, min(eps, 0.9), seed)
-    elif nodes.size <= u.size:
-        values = _by_node(circuit, u, v, nodes, eps)
-    else:
-        values = _by_pair(circuit, u, v, eps)
-    result[joined] = values[back]
-    return result
+def _by_inversion(circuit: Circuit, solves: float, team: Team) -> Any:
+    """The answer for all edges; or None if a factor costs more than so many solves."""
+    matrix = exact_resistances(circuit.engine, solves, team)
+    if matrix is None:
+        return None
+    if circuit.system.exponent:
+        matrix.data = np.ldexp(matrix.data, -circuit.system.exponent)
+    return matrix if circuit.labels.nodes is None else circuit.on_edges(sp.triu(matrix, 1).data, 1)
 
 
-def _dipoles(n: int, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    b, columns = np.zeros((n, u.size)), np.arange(u.size)
-    b[u, columns] = 1
-    b[v, columns] -= 1
-    return b
-
-
-def _by_pair(circuit: Circuit, u: np.ndarray, v: np.ndarray, eps: float) -> np.ndarray:
-    values = np.empty(u.size)
-    for panel in panels(u.size):
-        x = circuit.solver.solve(_dipoles(circuit.n, u[panel], v[panel]), eps)
-        values[panel] = (x[u[panel]] - x[v[panel]]).diagonal()
-    return values
-
-
-def _by_node(circuit: Circuit, u: np.ndarray, v: np.ndarray, nodes: np.ndarray, eps: float) -> np.ndarray:
-    """Solve from each node to one of its component, and take differences.
-
-    Two close nodes far from that one cancel. The solves' bounds say where, and such pairs get a solve of their own.
-    """
-    _, first, which = np.unique(circuit.group[nodes], return_index=True, return_inverse=True)
-    hubs = nodes[first[which]]
-    column = np.searchsorted(nodes, np.concatenate([u, v]))
-    by_column = np.argsort(column, kind="stable")
-    starts = np.searchsorted(column[by_column], np.arange(nodes.size + 1))
-    drops, errors = np.empty(column.size), np.empty(nodes.size)
-    for panel in panels(nodes.size):
-        found = circuit.solver.run(_dipoles(circuit.n, nodes[panel], hubs[panel]), eps / 100)
-        energy = abs(found.x[nodes[panel]] - found.x[hubs[panel]]).diagonal()
-        errors[panel] = np.where(found.error_bound < 0.5, (2 * found.error_bound + 1e-15) * np.sqrt(energy), np.inf)
-        ends = by_column[starts[panel.start] : starts[panel.stop]]
-        pair, local = ends % u.size, column[ends] - panel.start
-        drops[ends] = found.x[u[pair], local] - found.x[v[pair], local]
-    values = drops[: u.size] - drops[u.size :]
-    unsure = ~(errors[column].reshape(2, -1).sum(axis=0) * (1 + eps) < eps * np.sqrt(np.maximum(values, 0)))
-    values[unsure] = _by_pair(circuit, u[unsure], v[unsure], eps)
-    return values
-
-
-def _projections(eps: float, values: int) -> int:
-    """The fewest Gaussian projections for which the chi-squared tails leave 5% of `eps` to the solver."""
-    from scipy.special import chdtr, chdtrc
-
-    def enough(k: int) -> bool:
-        return values * (chdtr(k, k * (1 - 0.95 * eps)) + chdtrc(k, k * (1 + 0.95 * eps))) <= _FAILURE
-
-    return bisect.bisect_left(range(2**31), True, lo=1, key=enough)
-
-
-def _sketched(circuit: Circuit, u: np.ndarray, v: np.ndarray, solves: int, eps: float, seed: int) -> np.ndarray:
-    """Spielman and Srivastava: the potentials of random currents on the edges keep resistances as distances."""
-    random, spread = np.random.default_rng(seed), circuit.incidence.T
-    total = np.zeros(u.size)
-    for panel in panels(solves):
-        currents = random.standard_normal((spread.shape[1], panel.stop - panel.start))
-        x = circuit.solver.solve(circuit.centred(spread @ currents), eps / (100 * math.sqrt(circuit.n)))
-        for column in np.ascontiguousarray(x.T):
-            total += (column[u] - column[v]) ** 2
-    return total / solves
+def _by_solves(circuit: Circuit, ends: np.ndarray, adjacent: bool, eps: float, seed: int | None, team: Team) -> Any:
+    """For distinct pairs within components. With a `seed`, a sketch may settle most of them."""
+    values, engine = np.full(len(ends), np.nan), circuit.engine
+    if seed is not None and len(ends):
+        most = most_projections(len(ends), min(eps, _LOOSEST))
+        if most < min(np.count_nonzero(np.bincount(ends.ravel())), len(ends)):
+            expected = most // _TYPICAL if adjacent else most
+            values = Sketch(engine.suited(expected, team), ends, adjacent, seed, team).settled(min(eps, _LOOSEST))
+    rest = np.flatnonzero(np.isnan(values))
+    values[rest] = solved_resistances(engine, ends[rest], adjacent, min(eps, 0.01), team)
+    return np.ldexp(values, -circuit.system.exponent)

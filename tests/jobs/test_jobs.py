@@ -10,6 +10,7 @@ from strategies import seeds, systems
 
 import lapsolver
 from lapsolver import InputError, Solver, effective_resistance, gallery
+from lapsolver._solver.panels import solve_columns
 
 STEPS = from_edges(4, [0, 1, 2], [1, 2, 3], [1, 0.1, 1])
 
@@ -30,8 +31,14 @@ def dense_resistances(L, u, v):
 
 @pytest.fixture
 def solves(monkeypatch):
-    columns, run = [], Solver.run
-    monkeypatch.setattr(Solver, "run", lambda self, b, *a, **k: columns.append(b.shape[1]) or run(self, b, *a, **k))
+    columns = []
+
+    def counted(engine, b, *rest):
+        columns.append(b.shape[1])
+        return solve_columns(engine, b, *rest)
+
+    for module in "_solver.engine", "_jobs.pairs":
+        monkeypatch.setattr(f"lapsolver.{module}.solve_columns", counted)
     return columns
 
 
@@ -82,8 +89,8 @@ def test_the_sketch_of_many_such_paths(solves):
 @pytest.mark.parametrize("leak", [0, 0.5])
 def test_the_sketch_of_all_edges_meets_its_accuracy(leak, solves):
     L = gallery.reweighted(gallery.mesh(800), 3) + leak * sp.eye_array(800)
-    found, (u, v, _) = lapsolver.edge_resistances(L, 0.4), edges_of(L)
-    assert sum(solves) < 400 and (found != found.T).nnz == 0
+    found, (u, v, _) = lapsolver.edge_resistances(Solver(L, method="multigrid"), 0.4), edges_of(L)
+    assert 0 < sum(solves) < 600 and (found != found.T).nnz == 0
     np.testing.assert_allclose(found[u, v], dense_resistances(L, u, v), 0.4)
 
 

@@ -1,0 +1,1 @@
+"""Kernels of the jobs: tall blocks of vectors, and resistances from a factor."""
