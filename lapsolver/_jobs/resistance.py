@@ -120,7 +120,7 @@ def _by_solves(circuit: Circuit, ends: np.ndarray, adjacent: bool, eps: float, s
     values, engine = np.full(len(ends), np.nan), circuit.engine
     if seed is not None and len(ends):
         most = most_projections(len(ends), min(eps, _LOOSEST))
-        if most < min(np.count_nonzero(np.bincount(ends.ravel())), len(ends)):
+        if most < min(int(np.count_nonzero(np.bincount(ends.ravel()))), len(ends)):
             expected = most // _TYPICAL if adjacent else most
             values = Sketch(engine.suited(expected, team), ends, adjacent, seed, team).settled(min(eps, _LOOSEST))
     rest = np.flatnonzero(np.isnan(values))

@@ -90,7 +90,7 @@ def test_the_sketch_of_many_such_paths(solves):
 def test_the_sketch_of_all_edges_meets_its_accuracy(leak, solves):
     L = gallery.reweighted(gallery.mesh(800), 3) + leak * sp.eye_array(800)
     found, (u, v, _) = lapsolver.edge_resistances(Solver(L, method="multigrid"), 0.4), edges_of(L)
-    assert 0 < sum(solves) < 600 and (found != found.T).nnz == 0
+    assert 0 < sum(solves) < 400 and (found != found.T).nnz == 0
     np.testing.assert_allclose(found[u, v], dense_resistances(L, u, v), 0.4)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -25,7 +27,7 @@ class Shifts:
         if graph.leak.size:
             leak += graph.leak
         if mass.matrix is None:
-            return Graph(*graph.arrays, leak, graph.diagonal)
+            return replace(graph, leak=leak)
         masses, rows = mass.matrix.tocoo(), np.repeat(np.arange(graph.n), np.diff(graph.indptr))
         rows, columns = np.r_[rows, masses.row], np.r_[graph.indices.view(np.int32), masses.col]
         values, off = np.r_[graph.values, -shift * masses.data], rows != columns

@@ -32,7 +32,7 @@ def shift_and_invert(pencil: Pencil, factor: ExactFactor, shifts: Shifts, wanted
         if nearer := _nearer(shifts, lanczos.shift, values, int(behind[0]), under.shape[1]):
             shift, factor = nearer
             passed = np.count_nonzero(values[: behind[0]] < shift)
-            under = np.c_[under, np.hstack(lanczos.ritz().vectors[:, :n])[:, :passed]]
+            under = np.c_[under, np.hstack([*lanczos.ritz().vectors[:, :n]])[:, :passed]]
             lanczos = Lanczos(pencil, factor, shift, wanted - under.shape[1])
         else:
             lanczos.restart()
