@@ -6,38 +6,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
 from lapsolver.accounting._indices import chosen, numbers, sized
 from lapsolver.accounting._layered import layered_minor_plan
-from lapsolver.accounting._ledger import Ledger, Profile, Visit
+from lapsolver.accounting._ledger import Profile, Return, Visit
 from lapsolver.accounting._minor import Minor, place_edges, spanning_trees, unite
-from lapsolver.accounting._network import Network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._routine import Crossing, Routine
 from lapsolver.accounting._shortcuts import Search
-from lapsolver.accounting._trees import Tree, distinct, ints, largest
+from lapsolver.accounting._site import Site
+from lapsolver.accounting._trees import Graph, Tree, distinct, ints, largest
 from lapsolver.kernels.shared.jit import Array
 
 DILATION_WORK = 200_000
-
-
-class Site:
-    """What all hosts of one accountant share."""
-
-    def __init__(self, network: Network, ledger: Ledger, shortcuts: str, layered: bool = False) -> None:
-        self.network, self.ledger, self.shortcuts = network, ledger, shortcuts
-        self.layered = layered
-        """Whether super-nodes aggregate through the paper's reduction to the layered graph."""
-
-    @cached_property
-    def total(self) -> tuple[Routine, Profile]:
-        """The global sum. The first use of the network's tree pays for it."""
-        schedule = self.network.total
-        profile = Profile(1, 0, 2 * Tree(schedule.forest.parent).height, False, schedule.rounds)
-        self.ledger.setup.charge(("breadth-first tree", 1, profile), 1, self.network.construction)
-        return Routine(self.network, schedule), profile
 
 
 class Host:
@@ -97,12 +81,24 @@ class Host:
         self._open = site.ledger.open
         self._birthplace = self._open[-1] if len(self._open) > 1 else site.ledger.setup
 
+    @classmethod
+    def of_graph(cls, site: Site, adjacency: sp.csr_array, copies: int = 1) -> Host:
+        """A graph whose edges the network has, and whose node i lives on node i mod (its size / copies)."""
+        size = adjacency.shape[0]
+        nodes, n = np.arange(size), max(size // copies, 1)
+        edges = np.column_stack(Graph(ints(adjacency.indptr), ints(adjacency.indices)).edges())
+        return cls(site, Parts(site.network, nodes, nodes % n, size), edges, edges % n)
+
     def _charge(self, primitive: str, words: int, rounds: int, calls: int = 1) -> None:
         self._open[-1].charge((primitive, words, self._paid), calls, rounds)
 
     def scope(self, name: str) -> Visit:
         """A context manager for a nested scope. The outermost are "setup" and "solve"."""
         return Visit(self._site.ledger, name)
+
+    def here(self) -> Return:
+        """A context manager that leads back to the scope that is open now, for work that is put off."""
+        return Return(self._site.ledger, self._open[-1])
 
     def exchange(self, words: int = 1, calls: int = 1) -> None:
         """Charge a product: every node sends its value along its edges, and combines what it receives.
@@ -120,7 +116,7 @@ class Host:
         """
         if isinstance(words, np.ndarray):
             counts = sized(numbers(words, "words", 0, 2**31), "words", self.n)
-            self._charge("aggregate", largest(counts), self._aggregate.uneven(counts), calls)
+            self._charge_phase("aggregate", largest(counts), self._aggregate.uneven(counts), calls)
         else:
             self._charge("aggregate", words, self._aggregate.rounds(words), calls)
 
@@ -128,6 +124,52 @@ class Host:
         """Charge a sum or maximum over all nodes that all then know: an inner product, a stopping test."""
         routine, profile = self._site.total
         self._open[-1].charge(("total", words, profile), calls, routine.rounds(words))
+
+    def barrier(self) -> None:
+        """Charge all nodes' learning that a phase of unknown length has ended: one word up a tree and down."""
+        routine, profile = self._site.quickest
+        self._open[-1].charge(("barrier", 1, profile), 1, routine.rounds(1))
+
+    def barrier_rounds(self) -> int:
+        return self._site.quickest[0].rounds(1)
+
+    def _charge_phase(self, primitive: str, words: int, rounds: int, calls: int = 1) -> None:
+        """Charge a step whose length no node can know beforehand, and the barrier that ends it."""
+        self._charge(primitive, words, rounds, calls)
+        if rounds and calls:
+            self.total(calls=0)  # pays for the tree
+            self.barrier()
+
+    def exchange_rounds(self, words: int = 1) -> int:
+        return self._exchange.rounds(words)
+
+    def patience(self) -> int:
+        """How long to wait for a flood when there is a method of O(log n) phases, each ended by a barrier."""
+        return self.barrier_rounds() * self._site.network.capacity
+
+    def ranks(self) -> Array:
+        """A random order of the nodes that all can compute."""
+        return np.random.default_rng(self._site.network.seed).permutation(self.n)
+
+    @property
+    def is_network(self) -> bool:
+        """Whether the nodes are the network's own, one for one."""
+        return self.n == self._site.network.n and np.array_equal(self._parts.node, np.arange(self.n))
+
+    def is_known_topology(self) -> bool:
+        """Whether the graph is the whole network, and that is known in advance."""
+        network = self._site.network
+        whole = self.is_network and 2 * len(distinct(self._keys(self.edges))) == len(network.graph.indices)
+        return network.model == "supported" and whole
+
+    def backbone_tree(self) -> Tree | None:
+        """The tree along which sums stream, if it is one breadth-first tree on this graph's nodes."""
+        tree = self._site.backbone.tree
+        return tree if tree is not None and self.is_network and (tree.parent < 0).sum() == 1 else None
+
+    def components(self) -> list[tuple[Array, Site]] | None:
+        """See `Site.components`."""
+        return self._site.components
 
     def gather(self, words_per_node: int | Array = 1, words_per_edge: int = 0, calls: int = 1) -> None:
         """Charge moving words from every leader, and from one end of every image, to one node of the network."""
@@ -178,18 +220,14 @@ class Host:
         return self._sharing(self._parts, self._plan, self._needed, self.edges[keep], self._images[keep])
 
     def simplified(self) -> Host:
-        """Keep one image of each bundle of parallel edges, and charge summing their weights onto it.
+        """Keep one image of each bundle of parallel edges, and charge finding the bundles.
 
-        The smaller end aggregates one word for each bundle whose images differ, and the sums cross the kept images.
+        No node knows which edges of its super-node are parallel. So each super-node aggregates a word for each of its
+        neighbours: the bundle's weight and its first image, on which both ends then agree. That also gives the degrees.
         Products never need this, since each image can apply its own weight; sampling by merged weight does.
         """
-        _, kept, bundle = np.unique(self._keys(self.edges), return_index=True, return_inverse=True)
-        images = np.sort(self._images, axis=1)
-        elsewhere = (images != images[kept[bundle]]).any(axis=1)
-        spread_out = kept[distinct(bundle[elsewhere])]
-        smaller_ends = self.edges[spread_out].min(axis=1)
-        self.aggregate(np.bincount(smaller_ends, minlength=self.n))
-        self._charge("compose", 1, self._edge_load(spread_out))
+        kept = np.unique(self._keys(self.edges), return_index=True)[1]
+        self.aggregate(np.bincount(self.edges[kept].ravel(), minlength=self.n))
         return self.subgraph(kept)
 
     def derive(
@@ -318,7 +356,8 @@ class Host:
 
     def _collect(self, primitive: str, per_node: int | Array, per_edge: int, calls: int) -> None:
         key = per_node.tobytes() if isinstance(per_node, np.ndarray) else per_node, per_edge
-        if key not in self._gathers:
+        measured = key in self._gathers
+        if not measured:
             network = self._site.network
             counts = numbers(np.broadcast_to(per_node, self.n), "words", 0, 2**31)
             held = np.bincount(self._leader_nodes, counts, network.n).astype(np.int64)  # words at each network node
@@ -326,11 +365,7 @@ class Host:
             self.total(calls=0)  # pays for the tree
             self._gathers[key] = int(held.sum()), network.gather(held)
         moved, rounds = self._gathers[key]
-        self._charge(primitive, moved, rounds, calls)
-
-    def _edge_load(self, edges: Array) -> int:
-        u, v = self._images[edges].T
-        return largest(np.bincount(self._site.network.graph.find(u, v) + 1)[1:])
+        (self._charge if measured else self._charge_phase)(primitive, moved, rounds, calls)
 
     def _compose(self, new: Array, old: Array, count: int) -> tuple[Parts, Array]:
         """Each old leader broadcasts the new nodes that it joins, and their names cross its images."""
@@ -338,7 +373,8 @@ class Host:
             raise InputError(f"new node {empty[0]} has no members")
         names = np.bincount(old, minlength=self.n)
         rounds = self._aggregate.copied(names).length + self._crossing.load(names)
-        self._charge("compose", largest(names), rounds)
+        as_a_product = largest(names) <= 1  # then its length is known
+        (self._charge if as_a_product else self._charge_phase)("compose", largest(names), rounds)
         return unite(self._parts, new, old, count, self._needed)
 
     def _sorted_members(self, members: Array) -> tuple[Array, Array]:
@@ -368,7 +404,7 @@ class Host:
         if may_skip and rounds > network.patience:
             rounds, global_only = network.patience, True  # give up: a butterfly needs no paths
         if not self._by_butterfly:
-            self._charge("trim", 1, rounds)
+            self._charge_phase("trim", 1, rounds)
         on_a_path = tree.subtree_sums(needed) > 0
         trimmed = Parts(network, parts.part[on_a_path], parts.node[on_a_path], parts.count)
         new_slot = np.cumsum(on_a_path) - 1

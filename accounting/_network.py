@@ -16,7 +16,6 @@ from lapsolver.kernels.shared.jit import Array
 
 MODELS = ("congest", "supported", "hybrid")
 CENTRING_SWEEPS = 7
-OBLIVIOUS_TREES = 4
 
 
 def check_seed(seed: object) -> int:
@@ -66,24 +65,40 @@ class Network:
         return Tree(self._flood.parent)
 
     @cached_property
-    def oblivious_trees(self) -> list[Tree]:
-        """Trees that depend on the topology and the shared seed alone."""
-        rng = np.random.default_rng(self.seed)
-        others = [Tree(self.graph.flood(1, rng.permutation(self.n)).parent) for _ in range(OBLIVIOUS_TREES - 1)]
-        return [self.tree, *others]
-
-    @cached_property
     def routing(self) -> Routing:
         return Routing(self.graph, self.seed)
 
-    def _over(self, parent: Array) -> Schedule:
+    @cached_property
+    def rank(self) -> Array:
+        """A random order of the nodes, from the shared seed, which breaks ties."""
+        return np.random.default_rng(self.seed).permutation(self.n)
+
+    def wave(self, sources: Array) -> tuple[Tree, int]:
+        """A breadth-first tree from the first of `sources` in each component, and the rounds of its sweep.
+
+        Of the neighbours that reach it first, a node takes the least in rank, which keeps the branches alike in size.
+        """
+        flood, (indptr, indices) = self.graph.flood(1, sources), self.graph
+        depth = Tree(flood.parent).depth
+        offers = np.where(depth[indices] < np.repeat(depth, np.diff(indptr)), self.rank[indices], self.n)
+        linked, best = np.flatnonzero(np.diff(indptr)), np.full(self.n, self.n)
+        best[linked] = np.minimum.reduceat(offers, indptr[linked])
+        return Tree(np.r_[np.argsort(self.rank), -1][best]), flood.rounds
+
+    @cached_property
+    def election(self) -> tuple[Tree, int]:
+        """The first wave: every node starts one, and that of the highest degree, then the least rank, wins."""
+        return self.wave(np.lexsort((self.rank, -np.diff(self.graph.indptr))))
+
+    def over(self, parent: Array) -> Schedule:
+        """The aggregation of one word from every node along a spanning forest."""
         nodes = np.arange(self.n, dtype=np.int32)
         return Schedule.run(self, Forest(nodes, np.zeros_like(nodes), ints(parent), self.n))
 
     @cached_property
     def _global_total(self) -> Schedule:
         """A sum over a heap of the ids, which needs no construction."""
-        return self._over((np.arange(self.n) - 1) // self.capacity)
+        return self.over((np.arange(self.n) - 1) // self.capacity)
 
     @cached_property
     def has_tree(self) -> bool:
@@ -94,9 +109,9 @@ class Network:
     def total(self) -> Schedule:
         """The aggregation of one word from every node (of a component, unless it runs over global links)."""
         if self.model != "hybrid":
-            return self._over(self.tree.parent)
+            return self.over(self.tree.parent)
         local = self.has_tree and self.tree.height < self._global_total.length
-        return self._over(self.tree.parent) if local else self._global_total
+        return self.over(self.tree.parent) if local else self._global_total
 
     @cached_property
     def verdict(self) -> int:
@@ -118,21 +133,30 @@ class Network:
 
     def gather(self, words: Array) -> int:
         """The rounds until the root of each component holds ``words[v]`` words from every node v."""
-        options = [self._gather_up_tree(words)] if self.has_tree else []
-        if self.model == "hybrid":  # a prefix sum numbers the words, and word i goes to node 0 in round i / capacity
-            options.append(self._global_total.rounds + -(-int(words[1:].sum()) // self.capacity))
+        options = [gather_up(self.tree, words)] if self.has_tree else []
+        if self.model == "hybrid":
+            options.append(self.gather_globally(words))
         return min(options)
 
-    def _gather_up_tree(self, words: Array) -> int:
-        """Every node forwards a word whenever it has one.
+    def gather_globally(self, words: Array) -> int:
+        """A prefix sum numbers the words, and word i goes to node 0 in round i / capacity."""
+        return self._global_total.rounds + -(-int(words[1:].sum()) // self.capacity)
 
-        All edges have the same rate, so the edge into the root is never idle for a queue below it: it serves its
-        branch as one queue, which each word joins when it could first arrive.
-        """
-        depth = self.tree.depth
-        branch = self.tree.path_sums(np.where(depth == 1, np.arange(self.n), 0))
-        senders = np.flatnonzero((words > 0) & (depth > 0))
-        senders = senders[np.lexsort((-depth[senders], branch[senders]))]
-        before = np.r_[0, np.cumsum(words[senders])]
-        no_nearer = before[1:] - before[np.searchsorted(branch[senders], branch[senders])]
-        return largest(depth[senders] - 1 + no_nearer)
+
+def branches(tree: Tree) -> Array:
+    """For each node but a root, the child of the root that it lies under."""
+    return tree.path_sums(np.where(tree.depth == 1, np.arange(len(tree.parent)), 0))
+
+
+def gather_up(tree: Tree, words: Array) -> int:
+    """The rounds until the roots hold all words, when every node forwards a word whenever it has one.
+
+    All edges have the same rate, so the edge into the root is never idle for a queue below it: it serves its
+    branch as one queue, which each word joins when it could first arrive.
+    """
+    depth, branch = tree.depth, branches(tree)
+    senders = np.flatnonzero((words > 0) & (depth > 0))
+    senders = senders[np.lexsort((-depth[senders], branch[senders]))]
+    before = np.r_[0, np.cumsum(words[senders])]
+    no_nearer = before[1:] - before[np.searchsorted(branch[senders], branch[senders])]
+    return largest(depth[senders] - 1 + no_nearer)

@@ -37,10 +37,10 @@ def _checked_tree(parent: Array, n: int) -> Tree:
 
 
 class SpanningForest:
-    """A spanning forest of a host's graph, which is charged for as it is made.
+    """A spanning forest of a host's graph. Given `weights`, Borůvka's phases build it; else it is paid for already.
 
     `parent` is negative, or the node itself, at a root. ``weights[v]`` belongs to the edge from v to its parent, and
-    heavier edges are taken first. A breadth-first forest with equal weights is much the cheapest to build.
+    heavier edges are taken first.
 
     Borůvka's fragments also give a pass that does not follow the depth. Undo the phases from the last: the flow on
     a tail's edge is the total demand inside the tail, counting flows already known at its boundary. So each phase
@@ -49,29 +49,13 @@ class SpanningForest:
 
     def __init__(self, host: Host, parent: Array, weights: Array | None = None) -> None:
         tree = _checked_tree(parent, host.n)
-        weights = np.ones(host.n) if weights is None else sized(np.asarray(weights, float), "weights", host.n)
         self._open, self._profile, self._height = host._open, host._paid, tree.height
         child = np.flatnonzero(tree.parent >= 0)
         forest = host.subgraph(np.column_stack([child, tree.parent[child]]))
         self._step, self._phases = forest._exchange, list[Routine]()
         self._sweeps: dict[int, int] = {}
-        with host.scope("spanning forest"):
-            if not self._flooded(host, tree, weights[child]):
-                self._merge(host, forest, tree, weights)
-
-    @staticmethod
-    def _flooded(host: Host, tree: Tree, weights: Array) -> bool:
-        """Grow the forest by a wave, if it is breadth-first and the wave ends in time."""
-        a, b = host.edges.T
-        breadth_first = (abs(tree.depth[a] - tree.depth[b]) <= 1).all() and (tree.root[a] == tree.root[b]).all()
-        if not breadth_first or (weights != weights[:1]).any():
-            return False
-        patience = host._site.network.patience // max(host._exchange.rounds(1), 1)
-        host.exchange(calls=min(tree.height, patience) + 1)  # the wave, and the answers to its last step
-        if tree.height <= patience:
-            host.exchange(calls=tree.height)  # the echo
-        host.total()
-        return tree.height <= patience
+        if weights is not None:
+            self._merge(host, forest, tree, sized(np.asarray(weights, float), "weights", host.n))
 
     def _merge(self, host: Host, fragments: Host, tree: Tree, weights: Array) -> None:
         rng = np.random.default_rng(host._site.network.seed)

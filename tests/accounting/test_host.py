@@ -172,15 +172,9 @@ def test_any_forest_is_built_and_swept(model, graph, seed):
 @pytest.mark.parametrize(("model", "graph"), [("hybrid", nx.path_graph(4096)), ("congest", nx.wheel_graph(4096))])
 def test_a_deep_forest_does_not_cost_its_depth(model, graph):
     accountant, host = attached(graph, model)
-    forest = SpanningForest(host, np.arange(4096) - 1)
+    forest = SpanningForest(host, np.arange(4096) - 1, np.ones(4096))
     assert price(accountant, forest.sweep) < 300
     assert accountant.rounds < (4096 if model == "hybrid" else 3 * 4096)
-
-
-def test_a_breadth_first_forest_is_built_by_a_wave():
-    accountant, host = attached(nx.path_graph(50), "supported")
-    SpanningForest(host, np.arange(50) - 1)
-    assert accountant.rounds == 50 + 49 + 50  # the wave, the echo, and a total
 
 
 def test_hybrid_chains_do_not_follow_the_diameter():

@@ -14,6 +14,7 @@ from lapsolver._systems.system import System
 
 if TYPE_CHECKING:
     from lapsolver.accounting._host import Host
+    from lapsolver.accounting._spanning import SpanningForest
 
 
 @dataclass
@@ -56,14 +57,22 @@ class NetworkLink(Link):
     def total(self, sums: np.ndarray) -> None:
         self.host.total(self._width.words * sums.shape[1])
 
-    def span(self, order: np.ndarray, above: np.ndarray, weight: np.ndarray, several: bool) -> None:
+    def merged(self, order: np.ndarray, above: np.ndarray, weight: np.ndarray) -> SpanningForest:
+        """Charge Borůvka's phases for the forest with these arrays."""
         from lapsolver.accounting._spanning import SpanningForest  # a plain solve never loads the accountant
 
         parent, weight_above = np.empty(order.size, np.int64), np.empty(order.size)
         parent[order] = np.append(order.astype(np.int64), -1)[above]
         weight_above[order] = weight
-        self._forest = SpanningForest(self.host, parent, weight_above)
-        self._several = several
+        return SpanningForest(self.host, parent, weight_above)
+
+    def span(self, order: np.ndarray, above: np.ndarray, weight: np.ndarray, several: bool) -> None:
+        with self.scope("spanning forest"):
+            self.route_along(self.merged(order, above, weight), several)
+
+    def route_along(self, forest: SpanningForest, several: bool) -> None:
+        """The certificate's forest is paid for, and has one group or `several`."""
+        self._forest, self._several = forest, several
 
     def group_totals(self, sums: np.ndarray) -> None:
         if self._several:
@@ -97,6 +106,8 @@ def attach(system: System, accountant: Any) -> System:
     if not isinstance(accountant, Accountant):
         raise InputError(f"accountant must be a lapsolver.accounting.Accountant, not {type(accountant).__name__}")
     host = accountant._attach(system.graph.adjacency(), copies=1 + system.covered)
-    with host.scope("setup"):
-        host.total(words=3)  # the kind of matrix and the range of its weights
-    return replace(system, graph=replace(system.graph, link=NetworkLink(host)))
+    return relinked(system, NetworkLink(host))
+
+
+def relinked(system: System, link: Link) -> System:
+    return replace(system, graph=replace(system.graph, link=link))

@@ -1,0 +1,89 @@
+"""What the root makes of each check: a better interval, a forecast, and whether to stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lapsolver._methods.network.steps import Recurrence
+from lapsolver._methods.network.verdict import Iterate, Proof
+
+SAFETY = 0.75
+"""Of a Rayleigh quotient, which is above the least eigenvalue. Too short an interval costs more than too long."""
+LOOSENESS = 8
+"""A first guess at the certificate's bound over the true error."""
+STILL, NOISY = 30, 1000
+"""In roundings of x: a displacement that is nothing else, and one too small to have a Rayleigh quotient."""
+
+Shortfall = Callable[[Iterate, Proof], float]
+"""By what factor a proof misses the goal; at most 1 if it meets it."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One column's sums at a check, about its displacement y since the last."""
+
+    column: Iterate
+    energy: float
+    """y'Ly."""
+    mass: float
+    """y'My, for the preconditioner M."""
+    proof: Proof | None
+
+
+@dataclass(frozen=True)
+class Order:
+    """A verdict, as the nodes get it."""
+
+    step: int
+    """Of the iterate that it speaks of."""
+    lowest: float
+    due: int
+    """The step from which a proof should succeed."""
+    error: float
+    proofs: dict[Iterate, Proof]
+    finished: frozenset[Iterate]
+    """The columns that are proved, or have stopped moving."""
+
+
+class Root:
+    def __init__(self, lowest: float, highest: float, tolerance: float, shortfall: Shortfall) -> None:
+        self.lowest, self._highest, self._tolerance, self._shortfall = lowest, highest, tolerance, shortfall
+        self._looseness: dict[Iterate, float] = {}
+        self._first = True
+
+    def steps_for(self, factor: float) -> int:
+        """To gain that much, from a fresh start."""
+        return math.ceil(math.log(2 * max(min(factor, 1e30), 1)) / Recurrence(self.lowest, self._highest).rate())
+
+    def decide(self, step: int, span: int, lag: int, used: Recurrence, readings: list[Reading]) -> Order:
+        """`span` steps with the recurrence `used` led to this check, and `lag` more will pass before all hear of it."""
+        finished, shortfalls, quotients = set(), [1.0], []
+        for reading in readings:
+            column, moved = reading.column, math.sqrt(reading.energy)
+            quotient = reading.energy / reading.mass if moved > NOISY * column.grain and reading.mass > 0 else math.inf
+            still = not moved > STILL * column.grain
+            # What is left of the error, if the displacement was one eigenvector's decay.
+            decay = max(span * used.rate(quotient) - math.log(2), span * used.rate(quotient) / 2, 1e-12)
+            expected = moved / math.expm1(min(decay, 60)) / (column.norm * self._tolerance or math.inf)
+            if reading.proof:
+                shortfall = self._shortfall(column, reading.proof)
+                self._looseness[column] = min(max(shortfall / (expected or math.inf), 1), 1e6)
+                if shortfall <= 1 or still:
+                    finished.add(column)
+                    continue
+            else:
+                shortfall = 0 if still else expected * self._looseness.get(column, LOOSENESS)
+            shortfalls.append(shortfall if shortfall < math.inf else 1 / self._tolerance)
+            quotients.append(quotient)
+        self._adapt(min(quotients, default=math.inf))
+        due = step + self.steps_for(max(shortfalls)) * (max(shortfalls) > 1) + lag * (self.lowest < used.lowest)
+        proofs = {reading.column: reading.proof for reading in readings if reading.proof}
+        return Order(step, self.lowest, due, max(shortfalls) * self._tolerance, proofs, frozenset(finished))
+
+    def _adapt(self, quotient: float) -> None:
+        too_low = self._first and 3 * self.lowest < quotient < math.inf
+        if quotient < self.lowest or too_low:
+            self.lowest = max(min(SAFETY * quotient, self._highest / 4), 1e-30)
+        self._first = False

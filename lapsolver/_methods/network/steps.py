@@ -1,0 +1,77 @@
+"""The steps of Chebyshev iteration, which need no sum, with the diagonal as their preconditioner."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._graphs.operator import Operator
+from lapsolver._methods.network.terrain import Terrain
+from lapsolver.kernels.network import chebyshev
+from lapsolver.kernels.solver.sliced import DAMPING
+
+
+class Recurrence:
+    """The weights of the steps that damp the eigenvalues from `lowest` to `highest` as fast as any can."""
+
+    def __init__(self, lowest: float, highest: float) -> None:
+        self.lowest, self.highest, self._ratio = lowest, highest, 0.0
+
+    def next(self, steps: int) -> np.ndarray:
+        weights = np.empty((steps, 2))
+        self._ratio = chebyshev.recurrence(self.lowest, self.highest, self._ratio, weights)
+        return weights
+
+    def rate(self, eigenvalue: float = math.inf) -> float:
+        """The logarithm of what a step gains in the long run, on an eigenvalue that may lie below the interval."""
+
+        def growth(point: float) -> float:
+            return 2 * math.asinh(math.sqrt(max(self.lowest - point, 0) / (self.highest - self.lowest)))
+
+        return growth(0) - growth(eigenvalue)
+
+
+class DiagonalSteps:
+    """A step is one product. Vectors that outlive a call are in the operator's layout."""
+
+    highest = 2.0
+    """A bound on the preconditioned eigenvalues."""
+    action = "diagonal"
+
+    def __init__(self, terrain: Terrain, team: Team) -> None:
+        self.terrain, self.host = terrain, terrain.host
+        self.operator = Operator.build(terrain.graph, np.float64, team)
+
+    def first_guess(self, height: int) -> float:
+        """At the least eigenvalue, from the height of the network's tree. Too high is soon noticed, too low is not."""
+        return min(8 / max(height, 1) ** 2, 0.25)
+
+    def rounds(self, words: int) -> int:
+        return self.host.exchange_rounds(words)
+
+    def charge(self, words: int, steps: int) -> None:
+        self.host.exchange(words, steps)
+
+    def at_rest(self) -> np.ndarray:
+        """What a column keeps from step to step."""
+        return np.zeros(self.operator.size)
+
+    def take(self, weights: np.ndarray, r: np.ndarray, state: np.ndarray, team: Team) -> tuple[np.ndarray, float]:
+        """Step on from a point with the residual r. Returns the displacement y, and y'My for the preconditioner M."""
+        y = self._by_node(self._polynomial(weights, self._by_slot(r), state, team))
+        return y, float((self.terrain.degree * y * y).sum())
+
+    def _polynomial(self, weights: np.ndarray, r: np.ndarray, move: np.ndarray, team: Team) -> np.ndarray:
+        operator, pair = self.operator, np.zeros((2, self.operator.size))
+        chebyshev.run(team.handle(operator.cost), operator.matrix, operator.step, r, weights / (1, DAMPING), move, pair)
+        return pair[len(weights) % 2]
+
+    def _by_slot(self, v: np.ndarray) -> np.ndarray:
+        slots = np.zeros(self.operator.size)
+        slots[: v.size] = v[self.operator.layout.order]
+        return slots
+
+    def _by_node(self, slots: np.ndarray) -> np.ndarray:
+        return slots[self.operator.layout.slot[: self.terrain.graph.n]]

@@ -1,0 +1,88 @@
+"""What the nodes learn of a system before they solve it: a survey of its weights, and a forest for the certificate."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from lapsolver._graphs.forest import Forest
+from lapsolver._methods.network.forest import CLASS, forest_of, grown_by_waves, leaks_of, rows_of, weights_above
+from lapsolver._methods.network.link import link_of
+from lapsolver._systems.system import System
+from lapsolver.accounting._spanning import SpanningForest
+from lapsolver.accounting._streams import survey
+from lapsolver.accounting._trees import Tree
+
+SURVEY_UP, SURVEY_DOWN = 6, 2
+"""The extreme weights go up and down; the sum and the maximum of the degrees, and of the tree's resistances, up."""
+WAVE_PATIENCE = 8
+"""In units of the network's `patience`, about half of what Borůvka's phases take."""
+
+
+class Terrain:
+    def __init__(self, system: System) -> None:
+        self.system, self.graph, self.host = system, system.graph, link_of(system.graph).host
+        with self.host.scope("setup"):
+            self.setup = self.host.here()
+            """The scope of all that later solves reuse."""
+            survey(self.host, SURVEY_UP, SURVEY_DOWN)
+        self._backbone = self.host.backbone_tree()
+        self.spans = self._backbone is not None and self._has_edges_of(self._backbone)
+        """Whether the graph is known to be connected, because it has every edge of the network's tree."""
+        self.wide = system.heaviest > CLASS * system.lightest
+        self.aligned = self.spans and not self.wide and not self.graph.leak.any()
+        """Whether the network's tree is the certificate's forest too."""
+
+    def _has_edges_of(self, tree: Tree) -> bool:
+        return bool((weights_above(self.graph, tree.parent) > 0)[tree.parent >= 0].all())
+
+    @cached_property
+    def degree(self) -> np.ndarray:
+        """Weighted, with the leaks."""
+        graph = self.graph
+        return np.bincount(rows_of(graph), np.maximum(-graph.values, 0), graph.n) + leaks_of(graph)
+
+    @property
+    def has_forest(self) -> bool:
+        return self.aligned or "_spanned" in vars(self)
+
+    @property
+    def forest(self) -> Forest:
+        """Its first use pays for it."""
+        return self._spanned[0]
+
+    @property
+    def sweeps(self) -> SpanningForest:
+        return self._spanned[1]
+
+    @cached_property
+    def farthest(self) -> np.ndarray:
+        """For each group, a bound on the resistance from its nodes to its root, or to the ground."""
+        forest = self.forest
+        reach, above = np.append(1 / forest.weight, 0.0), np.append(forest.above, self.graph.n)
+        while (above < self.graph.n).any():  # by pointer jumping here; on the network it rides on the first sweep
+            reach, above = reach + reach[above], above[above]
+        farthest = np.zeros(forest.sizes.size)
+        np.maximum.at(farthest, forest.labels()[forest.order], reach[:-1])
+        return farthest * (1 + 2.0**-40)
+
+    @cached_property
+    def _spanned(self) -> tuple[Forest, SpanningForest]:
+        graph, host, heaviest = self.graph, self.host, self.system.heaviest
+        with self.setup, host.scope("spanning forest"):
+            if self.aligned and self._backbone is not None:
+                parent: np.ndarray | None = self._backbone.parent
+            else:
+                parent = grown_by_waves(graph, host, heaviest, WAVE_PATIENCE * host.patience() or math.inf)
+            if parent is not None:
+                forest, tree = forest_of(graph, parent)
+                return forest, SpanningForest(host, tree.parent)
+            return heaviest_forest(self.system)
+
+
+def heaviest_forest(system: System) -> tuple[Forest, SpanningForest]:
+    """A forest of heavy edges by Borůvka's phases, whose rounds do not follow its depth."""
+    forest, link = Forest.grow(system.graph, system.heaviest), link_of(system.graph)
+    return forest, link.merged(forest.order, forest.above, forest.weight)

@@ -1,0 +1,1 @@
+"""Solves as a network runs them. `engines` chooses among the other files' engines."""

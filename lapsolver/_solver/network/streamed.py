@@ -1,0 +1,102 @@
+"""The method "chebyshev", and `auto` on a network, which is that for as long as nothing promises fewer rounds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._methods.network.steps import DiagonalSteps
+from lapsolver._methods.network.streaming import Streaming
+from lapsolver._methods.network.terrain import Terrain
+from lapsolver._methods.setup import MakeSolver
+from lapsolver._solver.engine import Engine
+from lapsolver._solver.goal import Goal
+from lapsolver._solver.network.blocking import Blocking
+from lapsolver._solver.network.gathering import Gathering
+from lapsolver._solver.network.panel import Panel
+from lapsolver._solver.network.remote import Outcome, Remote
+from lapsolver._solver.panels import solve_columns
+from lapsolver._solver.solution import joined
+from lapsolver._systems.system import System
+from lapsolver.kernels.shared.lanes import COLUMNS
+
+OPTIMISM = 1.4
+"""By how much the forecast made before any check tends to fall short."""
+
+
+class Streamed(Remote):
+    """What it cannot prove, such as an x at the limit of float64, it hands on with its best iterate."""
+
+    def __init__(self, system: System, method: str, seed: int, team: Team, make_solver: MakeSolver) -> None:
+        super().__init__(system, "chebyshev", seed, DiagonalSteps.action)
+        self.method, self._make_solver = method, make_solver
+        self._terrain = Terrain(system)
+        self._host = self._terrain.host
+        self._diagonal = DiagonalSteps(self._terrain, team)
+        self._gathering = Gathering(self._terrain, seed) if method == "auto" else None
+        self._blocking: Engine | None = None
+
+    def stand_in(self, team: Team) -> Engine:
+        if self._blocking is None:
+            self._blocking = Blocking(self.system, "auto", self.seed, team, self._make_solver, self._terrain)
+        return self._blocking
+
+    def protocol(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
+        x, removed, solutions = np.empty(b.shape), np.empty(b.shape[1]), []
+        for start in range(0, b.shape[1], COLUMNS):
+            columns = slice(start, start + COLUMNS)
+            with np.errstate(all="ignore"):
+                solution, removed[columns] = self._solve(
+                    b[:, columns], None if x0 is None else x0[:, columns], goal, team
+                )
+            x[:, columns] = solution.x
+            solutions.append(solution)
+        return joined(solutions, x, all(solution.certified for solution in solutions), "chebyshev"), removed
+
+    def _rivals(self, columns: int) -> dict[str, float]:
+        """The rounds that the root expects of the other methods."""
+        if self._gathering is None:
+            return {}
+        log = math.log2(self.system.graph.n + 1)
+        multigrid = 0.0 if self._blocking else 50 * self._host.barrier_rounds() + 250 * log
+        multigrid += 60 * self._host.barrier_rounds() + 250 * log * math.sqrt(columns)
+        return {"gather": self._gathering.depot.forecast(columns), "multigrid": multigrid}
+
+    def _solve(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
+        rivals = self._rivals(b.shape[1])
+        patience = min(rivals.values(), default=math.inf)
+        rival = self._gathering if rivals.get("gather") == patience else None
+        if self.system.deficient_leak is not None:
+            return solve_columns(rival or self.stand_in(team), b, x0, goal, team)
+        panel = Panel(self._terrain, b, goal)
+        if rival and patience <= OPTIMISM * self._first_forecast(panel):
+            return solve_columns(rival, b, x0, goal, team)
+        with self._host.scope("solve"), self._host.scope("chebyshev"):
+            panel.begin(x0, team)
+            ending = self._iterate(panel, patience, team)
+        left = panel.unproved()
+        if ending == "maxiter" or not left.size:
+            return panel.outcome()
+        rest = replace(goal, maxiter=None if goal.maxiter is None else goal.maxiter - panel.steps)
+        engine = rival or self.stand_in(team)
+        return panel.outcome(left, solve_columns(engine, b[:, left], panel.best(left, x0), rest, team))
+
+    def _first_forecast(self, panel: Panel) -> float:
+        return Streaming(self._diagonal, [], panel.goal.tolerance, panel.shortfall).forecast_for(panel.width)
+
+    def _iterate(self, panel: Panel, patience: float, team: Team) -> str:
+        goal = panel.goal
+        most = goal.most_steps(self.system.n)
+        run = Streaming(self._diagonal, panel.columns, goal.tolerance, panel.shortfall)
+        run.open(wait=panel.guessed)
+        run.active = panel.iterable()
+        if panel.guessed and run.active:
+            self._host.exchange(len(run.active))
+            run.check(0, team, last=True)
+        hopeless = Goal(goal.eps).most_steps(self.system.n) * max(self._diagonal.rounds(panel.width), 1) / 2
+        ending = run.run(most, min(patience, hopeless), team, goal.progress)
+        panel.steps += run.step
+        return ending
