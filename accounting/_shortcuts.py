@@ -173,7 +173,7 @@ class Search:
         if self.best is not None and largest(flood.reach) > self.best[0].schedule.rounds:
             self.spent += turns * self.best[0].schedule.rounds + self.network.verdict
             return
-        self.spent += turns * flood.rounds
+        self.spent += turns * flood.rounds + self.network.verdict  # the rehearsal needs a common start
         forest, leaders = shortcut.with_parent(flood.parent).trimmed(), self.leaders
         if self.minor and leaders is None:
             leaders = least_of_each(self.parts.part, Tree(forest.parent).depth[: forest.members], self.parts.count)
