@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from lapsolver.accounting._trees import Graph, Tree, largest
 from lapsolver.kernels.shared.jit import Array
 
-FEWEST_TREES, MOST_TREES = 2, 128
+FEWEST_TREES, MOST_TREES = 4, 128
 ROUTING_WORK = 2**22
 """The nodes and arcs in all trees of one bound on the hops. It sets their number on a large network."""
 DEAREST = 1000
@@ -27,26 +27,30 @@ class Routing:
     def __init__(self, graph: Graph, seed: int) -> None:
         self.graph, self.seed = graph, seed
         self.count = min(max(ROUTING_WORK // (graph.n + len(graph.indices) + 1), FEWEST_TREES), MOST_TREES)
-        self._trees: dict[int, list[Tree]] = {}
+        self._trees: dict[int, list[Array]] = {}
+        """As parents."""
         self._load: dict[int, Array] = {}
         """On each arc, summed over the trees made so far."""
 
     def tree(self, hops: int, number: int) -> Tree:
-        """One of the trees. No node is more than `hops` from its root, unless its shortest path there is longer."""
+        """One of the trees. No node is more than `hops` from its root, unless its shortest path there is longer.
+
+        With `hops` 0 they are plain breadth-first trees, which pay no heed to each other.
+        """
         if hops not in self._trees:
             self._trees[hops], self._load[hops] = [], np.zeros(len(self.graph.indices), np.float32)
         trees, load = self._trees[hops], self._load[hops]
         while len(trees) <= number:
-            if trees:
-                self._add_load(trees[-1], hops, load)
+            if trees and hops:
+                self._add_load(Tree(trees[-1]), hops, load)
             roots = np.random.default_rng([self.seed, hops, len(trees)]).permutation(self.graph.n)
-            trees.append(_priced_tree(self.graph, roots, load, hops))
-        return Tree(trees[number].parent)
+            trees.append(_priced_tree(self.graph, roots, load, hops).parent)
+        return Tree(trees[number])
 
     def _add_load(self, tree: Tree, hops: int, load: Array) -> None:
         """Only parts wider than `hops` use these trees, and there are few of them."""
         child = np.flatnonzero(tree.parent >= 0)
-        crowd = np.minimum(cut_sizes(self.graph, tree)[child], self.graph.n / max(hops, 1))
+        crowd = np.minimum(cut_sizes(self.graph, tree)[child], self.graph.n / hops)
         load[self.graph.find(child, tree.parent[child])] += crowd
         load[self.graph.find(tree.parent[child], child)] += crowd
 

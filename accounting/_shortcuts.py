@@ -18,6 +18,7 @@ from lapsolver.accounting._butterfly import butterfly
 from lapsolver.accounting._offers import NO_CUTS, Offer, Union, congestion_of, links_of, most_slots, offer_edges
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
+from lapsolver.accounting._routing import FEWEST_TREES
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import (
     Flood,
@@ -117,12 +118,11 @@ class Search:
         if first is not None and (shortcut := self._tree_restricted(wide, True, first)) is not None:
             self._try("tree", shortcut)
         one_tree_suffices = first is not None and not crowded and congestion_of(first.shortcut) <= width
-        if (
-            network.model == "supported"
-            and not one_tree_suffices
-            and (shortcut := self._oblivious(bounded=True)) is not None
-        ):
-            self._try("oblivious", shortcut)
+        if network.model == "supported" and not one_tree_suffices:
+            too_large = network.routing.count == FEWEST_TREES  # for prices to be simulated unasked
+            shortcut = self._routed(wide, 0, bounded=True) if too_large else self._oblivious(bounded=True)
+            if shortcut is not None:
+                self._try("oblivious", shortcut)
         threshold, budget = 2, 2 * self.spent
         while threshold <= wide.sum() and self.spent < budget and not self._beaten(threshold):
             offer = self._offer(wide, threshold, bounded=True)
@@ -239,18 +239,20 @@ class Search:
     def _oblivious(self, bounded: bool) -> Forest | None:
         """Double a bound on the hops, for as long as that may relieve more congestion than it adds dilation.
 
-        Parts within the bound keep to their own edges, and the others use the routing for that bound.
+        Parts whose own trees are within the bound keep to them, and the others use the routing for that bound.
         """
-        parts, network, reach = self.parts, self.network, self._alone.reach
+        parts, network = self.parts, self.network
+        height = np.zeros(parts.count, np.int32)
+        np.maximum.at(height, parts.part, Tree(self._alone.parent).depth)
         hops, best, least = max(network.tree.height, 1), None, math.inf
-        while hops < least:
-            waited = min(hops, largest(reach)) + 1
-            self.spent += parts.inside.load * 2 * waited + network.verdict  # a wave and its echo tell the wide parts
-            wide = np.bincount(parts.part[reach > hops], minlength=parts.count) > 0
+        while 2 * hops < least:
+            sweeps = PART_SWEEPS * (3 * 2 * hops + 1)  # after which a part that still looks for its centre is wide
+            self.spent += parts.inside.load * min(sweeps, max(self._alone.rounds, 2 * hops)) + network.verdict
+            wide = height > hops
             if (shortcut := self._routed(wide, hops, bounded)) is None:
                 break
-            across = max(2 * Tree(shortcut.parent).height, largest(reach[~wide[parts.part]]))
-            if (quality := congestion_of(shortcut) + across) < least:
+            quality = congestion_of(shortcut) + 2 * max(Tree(shortcut.parent).height, largest(height[~wide]))
+            if quality < least:
                 best, least = shortcut, quality
             if not wide.any():
                 break
@@ -261,13 +263,17 @@ class Search:
         """Each wide part picks one of the routing's trees by a shared hash, and finds the subtree that joins it."""
         routing, union = self.network.routing, Union(self.parts)
         choice = np.random.default_rng(self.network.seed).integers(routing.count, size=self.parts.count)
+        in_turn = routing.count == FEWEST_TREES
         for number in distinct(choice[wide]).tolist():
             served = wide & (choice == number)
             offer = offer_edges(self.parts, routing.tree(hops, number), served, NO_CUTS, bounded)
             if offer is None or (bounded and union.slots > most_slots(self.parts)):
                 return None
-            union.add(offer.shortcut, served)
-        to_roots = union.forest()
+            union.add(offer.shortcut.trimmed() if in_turn else offer.shortcut, served)
+            self.spent += 2 * offer.rounds if in_turn else 0
+        if in_turn:
+            return union.forest()
         # In all trees at once: names go up and are acknowledged, then the last junction is found and announced.
+        to_roots = union.forest()
         self.spent += 2 * Schedule.run(self.network, to_roots).rounds + self.network.verdict
         return to_roots.trimmed()
