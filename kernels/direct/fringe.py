@@ -35,13 +35,13 @@ def strip(indptr: Array, indices: Array, state: Array, order: Array) -> int:
 
 
 @flat_kernel
-def core(indptr: Array, indices: Array, state: Array, hub: int, nodes: Array, rows: tuple, seen: Array) -> int:
+def core(indptr: Array, indices: Array, state: Array, hub: int, nodes: Array, rows: tuple, scratch: Array) -> int:
     """Write the pattern that `strip` leaves, less the nodes of degree over `hub`, and return its count of nodes.
 
     They are numbered by a breadth-first search, so that neighbours lie near each other, and listed in `nodes`.
-    `seen` starts as NONE.
+    `scratch` starts as NONE; its first row gets the search's *front*, the nodes that wait, after each node.
     """
-    starts, neighbours = rows
+    (starts, neighbours), fronts, seen = rows, scratch[0], scratch[1]
     count = scanned = end = starts[0] = 0
     for root in range(len(state)):
         if 2 < state[root, 0] <= hub and state[root, 1] == NONE:
@@ -62,6 +62,6 @@ def core(indptr: Array, indices: Array, state: Array, hub: int, nodes: Array, ro
                     count += fresh
                     end += seen[number] != scanned
                     seen[number] = scanned
+            fronts[scanned], starts[scanned + 1] = count - scanned - 1, end
             scanned += 1
-            starts[scanned] = end
     return count

@@ -28,8 +28,8 @@ NODE = np.dtype(
 )
 """The nodes to order come first, then the heads of the buckets, then the halo."""
 
-INNER, BUCKETS, TOTAL, DONE, FREE, LOWEST, STAMP, DEGREE, ENTRIES, FLOPS, WORK, COUNTERS = range(12)
-"""Of `state`. DEGREE is the last pivot's; ENTRIES and FLOPS are the factor's so far; WORK counts list entries read."""
+INNER, BUCKETS, TOTAL, DONE, FREE, LOWEST, STAMP, ENTRIES, FLOPS, WORK, COUNTERS = range(11)
+"""Of `state`. No bucket under LOWEST is in use. ENTRIES and FLOPS are the factor's so far; WORK counts entries read."""
 
 _ONE = uint64(1)
 
@@ -53,28 +53,27 @@ def _bucket(degree: int, clique: int, weight: int) -> int:
 
 
 @flat_kernel
-def load(indptr: Array, indices: Array, members: Array, number: Array, node: Array, pool: Array, state: Array) -> None:
-    """Make the lists of `members`, whose other neighbours are the halo. `node` starts as zero, `number` as NONE."""
-    inner, buckets = members.size, state[BUCKETS]
-    count, free = inner + buckets, 0
-    for i in range(inner):
-        number[members[i]] = i
+def load(indptr: Array, indices: Array, inner: int, number: Array, node: Array, pool: Array, state: Array) -> None:
+    """Make the lists of the first `inner` nodes, whose other neighbours are the halo.
+
+    `node` starts as zero. `number` starts as NONE, and gets the record of each later node that is in the halo.
+    """
+    buckets = state[BUCKETS]
+    count, free = inner + buckets, int64(indptr[inner])
     for head in range(inner, count):
         node[head].later = node[head].earlier = head
     for i in range(inner):
-        v = members[i]
-        degree = int64(indptr[v + 1] - indptr[v])
-        node[i].start, node[i].length, node[i].degree, node[i].weight = free, degree, degree, 1
-        for p in range(indptr[v], indptr[v + 1]):
-            j = indices[p]
-            if number[j] == NONE:
-                number[j], node[count].weight, node[count].later, node[count].earlier = count, 1, count, count
-                count += 1
-            if number[j] >= inner:
-                node[number[j]].start += 1
-            pool[free] = number[j]
-            free += 1
+        degree = int64(indptr[i + 1] - indptr[i])
+        node[i].start, node[i].length, node[i].degree, node[i].weight = indptr[i], degree, degree, 1
         _enqueue(node, uint32(i), uint32(inner + min(_bucket(degree, 0, 1), buckets - 1)))
+    for p in range(free):
+        j = pool[p] = indices[p]
+        if j >= inner:
+            if number[j - inner] == NONE:
+                number[j - inner], node[count].weight, node[count].later, node[count].earlier = count, 1, count, count
+                count += 1
+            pool[p] = number[j - inner]
+            node[pool[p]].start += 1
     for i in range(inner + buckets, count):  # the halo lists only elements, and each of those takes a neighbour
         node[i].start, free = free, free + node[i].start
     state[INNER], state[TOTAL], state[FREE] = inner, count - buckets, free
@@ -216,4 +215,4 @@ def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array,
         node[pivot].start, node[pivot].length, node[pivot].degree = first, last - first, clique
         state[ENTRIES] += width * clique + width * (width - 1) // 2
         state[FLOPS] += width * (clique * (clique + width) + width * width // 3)
-        state[FREE], state[DEGREE], state[STAMP], state[WORK] = last, clique, stamp, state[WORK] + work
+        state[FREE], state[STAMP], state[WORK] = last, stamp, state[WORK] + work

@@ -16,6 +16,7 @@ from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.forest import Forest
 from lapsolver._levels.chain import Chain
 from lapsolver._levels.factor import NO_FACTOR
+from lapsolver._methods.costs import BY_NAME, Budget, Work, budget_for
 from lapsolver._methods.network.setup import NetworkSetup
 from lapsolver._methods.parameters import Parameters
 from lapsolver._methods.recipes import build_chain, refresh_chain
@@ -33,8 +34,7 @@ if TYPE_CHECKING:
     from lapsolver._solver.factoring import Factoring
 
 _DIRECT = Stage("direct")
-_FEWEST_SOLVES = 3  # that can repay an exact factor's analysis
-_LAST_RESORT = 2000  # solves, whose cost a factor may have when every iteration has stalled
+_LAST_RESORT = Work(2000)  # whose cost a factor may have when every iteration has stalled
 _MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
 _STALE_PATIENCE = 15
 
@@ -71,13 +71,15 @@ class Engine:
         self._built: dict[Stage, Attempt] = {}
         self._lock = threading.RLock()
         self.stages = self._plan()
-        if previous and previous._factoring and previous.system.graph.indices is system.graph.indices:
+        reweighted = previous is not None and previous.system.graph.indices is system.graph.indices
+        if reweighted and previous and previous._factoring:
             self._factoring = previous._factoring.reweighted(system)
-        if previous and self._inherit(previous, team):
+        budget = self._budget(Work.of(solves, columns, reweighted))
+        if previous and self._inherit(previous, budget, team):
             return
-        if self._may_factor(solves * columns):
+        if budget:
             self._grow_forest(team)
-            if self._wants_factor(columns, team):
+            if self._affords(budget, team):
                 self._lead_with_factor(team, progress)
         self._start(team)
 
@@ -99,18 +101,16 @@ class Engine:
             self._factoring = self._factoring or Factoring(self.system)
             return self._factoring
 
-    def _may_factor(self, solves: float) -> bool:
-        return self._steps is Setup and (
-            self.method == "direct" or (self.method == "auto" and solves >= _FEWEST_SOLVES)
-        )
+    def _budget(self, work: Work) -> Budget | None:
+        """What an exact factor may cost for this work. None if this engine may use none, or none can pay."""
+        if not self.system.graph.link.silent or self.method not in ("auto", "direct"):
+            return None
+        return BY_NAME if self.method == "direct" else budget_for(self.system.graph, work)
 
-    def _pays(self, solves: float, wide: bool, team: Team) -> bool:
-        """Whether this engine may use an exact factor, and one should beat that many iterative solves."""
+    def _affords(self, budget: Budget | None, team: Team) -> bool:
+        """A factor that was asked for by name is made or refused, but never passed over."""
         with self._lock:
-            return self._may_factor(solves) and (self.method == "direct" or self._factors().pays(solves, wide, team))
-
-    def _wants_factor(self, columns: int, team: Team) -> bool:
-        return self._pays(self.solves * columns, columns >= _FEWEST_SOLVES, team)
+            return budget is not None and (budget is BY_NAME or self._factors().within(budget, team))
 
     def _lead_with_factor(self, team: Team, progress: Callable[[int, float], object] | None) -> None:
         with self._lock:
@@ -135,18 +135,21 @@ class Engine:
             link.span(self.forest.order, self.forest.above, self.forest.weight, bool(self.forest.group.size))
         self._origin = self.system, self.forest
 
-    def _inherit(self, previous: Engine, team: Team) -> bool:
+    def _inherit(self, previous: Engine, budget: Budget | None, team: Team) -> bool:
         """Take over the forest and the first chain's structure, if they still serve."""
-        stage = _DIRECT if previous.stages[0] == _DIRECT else self.stages[0]
-        if not self.system.graph.link.silent or stage != previous.stages[0] or stage.method == "minor":
+        stage = self.stages[0]
+        if not self.system.graph.link.silent or stage not in previous.stages or stage.method == "minor":
             return False
         old_system, old_forest = previous._origin
         least, greatest = drift(old_system, self.system, team)
         if not 0 < greatest <= _MOST_DRIFT * least:
             return False
+        exact = self._affords(budget, team)
+        if not exact and stage != previous.stages[0]:
+            return False
         self._origin = previous._origin
         self.forest = old_forest.scaled(least)
-        if stage == _DIRECT:
+        if exact:
             self._lead_with_factor(team, None)
             return True
         chain = refresh_chain(previous.first.chain, self.system, self._setup(stage, team))
@@ -161,7 +164,7 @@ class Engine:
         return self._steps(stage, self.seed, team, self._grown, Engine)
 
     def _build(self, stage: Stage, team: Team) -> tuple[str, Chain]:
-        if stage == _DIRECT and self._steps is Setup:
+        if stage == _DIRECT:
             return stage.method, Chain(NO_FACTOR, self._factors().level(team))
         return build_chain(self.system, self._setup(stage, team))
 
@@ -174,16 +177,18 @@ class Engine:
     def structure(self, solves: float, team: Team, wide: bool = False) -> Structure | None:
         """The symbolic part of `exact`."""
         with self._lock:
-            return self._factors().structure(team) if self._pays(solves, wide, team) else None
+            return self._factors().structure(team) if self._affords(self._budget(Work(solves, wide)), team) else None
 
     def exact(self, solves: float, team: Team, wide: bool = False) -> ExactFactor | None:
         """An exact factor, if one should beat that many iterative solves. They are `wide` if they come in blocks."""
         with self._lock:
-            return self._factors().level(team).factor if self._pays(solves, wide, team) else None
+            return self._factors().level(team).factor if self.structure(solves, team, wide) else None
 
     def suited(self, columns: int, team: Team, progress: Callable[[int, float], object] | None = None) -> Engine:
         """The engine for a block of so many columns: this one, or a view of it that starts with an exact factor."""
-        if columns == 1 or self.stages[0] == _DIRECT or not self._wants_factor(columns, team):
+        if columns == 1 or _DIRECT in self.stages:
+            return self
+        if not self._affords(self._budget(Work.of(self.solves, columns)), team):
             return self
         engine = copy.copy(self)
         engine._lock = self._lock
@@ -214,7 +219,7 @@ class Engine:
                 tried = self._built.get(before, self.first).method
             if stage.method != tried or stage.method == "cholesky":
                 yield self.attempt(stage, team)
-        if _DIRECT not in self.stages and self._pays(_LAST_RESORT, False, team):
+        if _DIRECT not in self.stages and self._affords(self._budget(_LAST_RESORT), team):
             yield self.attempt(_DIRECT, team)
 
     def linear_chain(self, team: Team) -> Chain:

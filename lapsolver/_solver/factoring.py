@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from lapsolver._base.threads import Team
 from lapsolver._levels.direct import Direct
 from lapsolver._levels.exact.structure import Structure
-from lapsolver._methods.direct import Analysis, Budget, direct
+from lapsolver._methods.costs import Budget
+from lapsolver._methods.direct import Analysis, direct
 from lapsolver._systems.system import System
 
 
@@ -22,8 +23,8 @@ class Factoring:
         """For other weights on the same pattern."""
         return Factoring(system, self.analysis)
 
-    def pays(self, solves: float, wide: bool, team: Team) -> bool:
-        return self.analysis.within(Budget.of(self.system, solves, wide), self.system.graph, team) is not None
+    def within(self, budget: Budget, team: Team) -> bool:
+        return self.analysis.within(budget, self.system.graph, team) is not None
 
     def structure(self, team: Team) -> Structure:
         return self.analysis.required(self.system.graph, team)

@@ -51,7 +51,7 @@ class Structure:
         return self.first, self.row_starts, self.rows, self.starts
 
 
-def _always(entries: float, flops: float) -> bool:
+def _always(entries: float, flops: float, guessed: bool) -> bool:
     return True
 
 
@@ -63,7 +63,7 @@ def analyse(graph: Graph, team: Team) -> Structure:
 
 def analyse_if(graph: Graph, team: Team, affordable: Affordable) -> Structure | None:
     """None if the factor is not affordable, which is known before anything of its size is allocated."""
-    order = find_order(graph, team, affordable)
+    order = find_order(graph, affordable)
     if order is None:
         return None
     n = graph.n
@@ -72,7 +72,7 @@ def analyse_if(graph: Graph, team: Team, affordable: Affordable) -> Structure | 
     owner, (above, widths, heights, cost) = _supernodes(bounds, pattern)
     w, h = widths.astype(float), heights.astype(float)
     flops = float((w * (h * (h + w) + w * w / 3)).sum())
-    if not affordable(float((w * (w + h)).sum()), flops):
+    if not affordable(float((w * (w + h)).sum()), flops, False):
         return None
 
     total = above.size

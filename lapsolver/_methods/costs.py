@@ -1,0 +1,90 @@
+"""When an exact factor is worth making: what iterating would cost, and so what a factor may.
+
+Costs are in units of about a nanosecond on two cores, and only their ratios matter. They leave out the certificate,
+which both ways share. Nothing here depends on the weights, on the threads or on what was solved before.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lapsolver._base.limits import memory_limit
+from lapsolver._graphs.graph import INDEX, Graph
+from lapsolver.kernels.direct.band import stays_narrow
+
+BYTES = 10
+"""For each entry of a factor, with its share of the indices."""
+
+_SETUP, _REFRESH = 14, 7  # of levels, for each entry of the graph
+_SOLVE, _COLUMN = (10, 45), (2, 25)  # iterative, alone and in a block: for each entry of the graph, and each node
+_ANALYSIS, _NARROW_ANALYSIS = 65, 15  # for each entry of the graph
+_ENTRY, _FLOP = 7, 0.014  # of making a factor
+_SUBSTITUTION, _WIDE_SUBSTITUTION = 0.45, 0.08  # for each entry of a factor
+_CALLS = 600_000  # of Python, whatever the graph
+_WEIGHTINGS = 8  # that are taken to share an analysis, once there is a second
+_NARROW_STEPS = 3  # times the usual, on a narrow graph
+_NARROW, _PROBE, _LEAST_NARROW = 24, 2000, 10_000  # nodes: across, in a probe, and in all
+_FEWEST_IN_A_BLOCK = 3
+
+
+class Work(NamedTuple):
+    """So many solves, which are `wide` if they come in blocks, with weights that are `reweighted` from earlier ones."""
+
+    solves: float
+    wide: bool = False
+    reweighted: bool = False
+
+    @classmethod
+    def of(cls, solves: int, columns: int, reweighted: bool = False) -> Work:
+        return cls(solves * columns, columns >= _FEWEST_IN_A_BLOCK, reweighted)
+
+
+class Budget(NamedTuple):
+    """The `cost` that a factor may have, where each of its entries costs `each` in the solves to come."""
+
+    cost: float
+    each: float = 0.0
+    memory: float = 0.4
+    """The share that it may take. `update` holds two factors for a moment."""
+
+    def allows(self, entries: float, flops: float, guessed: bool = False) -> bool:
+        if guessed and self.cost == math.inf:
+            return True
+        cheap = (_ENTRY + self.each) * entries + _FLOP * flops <= self.cost
+        return cheap and BYTES * entries <= self.memory * memory_limit()
+
+
+BY_NAME = Budget(math.inf, memory=1.0)
+"""For a user who asks for the method."""
+
+
+def budget_for(graph: Graph, work: Work) -> Budget | None:
+    """None if even a factor of the least fill that is usual for so many cycles would not pay."""
+    if work.solves == math.inf:
+        return Budget(math.inf)
+    n, entries, narrow = graph.n, graph.entries, _is_narrow(graph)
+    per_entry, per_node = _COLUMN if work.wide else _SOLVE
+    solving = work.solves * (per_entry * entries + per_node * n) * (_NARROW_STEPS if narrow else 1)
+    analysis = (_NARROW_ANALYSIS if narrow else _ANALYSIS) * entries + _CALLS
+    setup = _REFRESH * entries - analysis / _WEIGHTINGS if work.reweighted else _SETUP * entries - analysis
+    if solving + setup <= 0:
+        return None
+    budget = Budget(solving + setup, work.solves * (_WIDE_SUBSTITUTION if work.wide else _SUBSTITUTION))
+    cycles = max(graph.edges - n, 0)
+    return budget if budget.allows(2 * n + (1 if narrow else 11) * cycles, 0) else None
+
+
+def _is_narrow(graph: Graph) -> bool:
+    """Whether it is like a ladder or a strip, where iterations are slow and an order is easily found.
+
+    What is narrow and thin as well is left to peeling.
+    """
+    n = graph.n
+    if n < _LEAST_NARROW or graph.entries > _NARROW * n or graph.sample.thin > 0.3:
+        return False
+    queue = np.empty(_PROBE, INDEX)
+    sources = n // 2, n // 5, n - n // 5
+    return all(stays_narrow(graph.indptr, graph.indices, i, _NARROW, np.zeros(n, np.uint8), queue) for i in sources)
