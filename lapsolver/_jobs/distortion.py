@@ -3,60 +3,147 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
+from lapsolver._graphs.graph import Graph
+from lapsolver._jobs.traffic import Traffic
 from lapsolver._methods.paper.lanczos import ritz_range
-from lapsolver._methods.paper.multigraph import Multigraph, Run
+from lapsolver._methods.paper.multigraph import Multigraph, RootedForest, Run
 from lapsolver._methods.paper.sketches import system_of
 from lapsolver._solver.engine import Engine
 
 FAILURE = 1e-8
 """The chance that one check passes a graph that it should not."""
-_MISSED = 0.04  # the share of the spectrum's width that Lanczos may fall short of at either end
+_MISSED = 0.02  # the share of the spectrum's width that Lanczos may fall short of at either end
+_GLANCE = 16  # steps
+_GLANCE_MISSES = 0.035  # a guess at what those fall short of, and at the proof's margin with it
+_SOLVES = 150  # of a search and its proof
+_ALIKE = 100  # a ratio of weights up to which a network does best without levels
 
 
-def _engine_of(graph: Multigraph, run: Run) -> Engine:
-    return Engine(system_of(graph.graph()), run.parameters.inner, run.seed(), run.team)
+class Range(NamedTuple):
+    """low S ≼ H ≼ high S."""
+
+    low: float
+    high: float
+
+    @property
+    def distortion(self) -> float:
+        """Of H as it is."""
+        return max(1 - self.low, self.high - 1)
+
+    @property
+    def least_distortion(self) -> float:
+        """Of H times `scale`."""
+        return (self.high - self.low) / (self.high + self.low) if self.low > 0 else math.inf
+
+    @property
+    def scale(self) -> float:
+        return 2 / (self.high + self.low)
+
+
+_TORN = Range(0.0, math.inf)
+
+
+def engine_for(graph: Graph, run: Run, solves: int = 1) -> Engine:
+    system = system_of(graph)
+    if graph.link.silent:
+        return Engine(system, "auto", run.seed(), run.team, solves=solves)
+    from lapsolver._solver.network.engines import inner_engine
+
+    method = "chebyshev" if system.heaviest <= _ALIKE * system.lightest else "auto"
+    return inner_engine(system, method, run.seed(), run.team)
 
 
 class Reference:
-    """S, the Schur complement of `graph` onto `terminals`, with which candidates are compared to within `eps`."""
+    """S, the Schur complement of `graph` onto `terminals`, with which candidates are compared to within `eps`.
+
+    A candidate has no edge between components of the graph. On a network, one with a host lies on the graph's own
+    edges, and one without is held by a single node, which the terminals talk to.
+    """
 
     def __init__(self, graph: Multigraph, terminals: np.ndarray, eps: float, run: Run) -> None:
         self.graph, self.terminals, self.eps, self.run = graph, terminals, eps, run
-        self.engine = _engine_of(graph, run)
-        self._component = np.unique(self.engine.forest.labels()[terminals], return_inverse=True)[1]
+        self.engine = engine_for(graph.graph(), run, _SOLVES)
+        self._traffic = Traffic(self.engine.system.graph, "check")
+        with graph.scope("setup"):
+            self._forest = RootedForest(graph)
+        self._component = np.unique(self._forest.component[terminals], return_inverse=True)[1]
         self._sizes = np.bincount(self._component)
+        self.components = self._sizes.size
 
-    def _centred(self, x: np.ndarray) -> np.ndarray:
+    def glance(self, candidate: Multigraph) -> Range:
+        """A guess at what `proved` would find, from a few loose solves."""
+        if self._tears(candidate):
+            return _TORN
+        start = self._solve(candidate, self._demands(candidate), self.engine.approximate, self.eps / 50)
+        return self._range(candidate, start, _GLANCE, _GLANCE_MISSES, self.engine.approximate, self.eps / 50)
+
+    def proved(self, candidate: Multigraph) -> Range:
+        """Lanczos runs on S⁺H from a Gaussian vector of H's inner product, for as many steps as Kuczyński and
+        Woźniakowski's bound needs."""
+        if self._tears(candidate):
+            return _TORN
+        run, demands = self.run, self._demands(candidate)
+        start = engine_for(candidate.graph(), run).proved(demands[:, None], 1e-4, run.team)[:, 0]
+        steps = math.ceil((math.log(2 * 1.648 * math.sqrt(candidate.n) / FAILURE) / math.sqrt(_MISSED) + 1) / 2)
+        return self._range(candidate, start, steps, _MISSED, self.engine.proved, self.eps / 1000)
+
+    def _tears(self, candidate: Multigraph) -> bool:
+        with candidate.scope("setup"):
+            roots = np.count_nonzero(RootedForest(candidate).parent < 0)
+        self._traffic.total()
+        return bool(roots > self.components)
+
+    def _demands(self, candidate: Multigraph) -> np.ndarray:
+        if candidate.host:
+            self._traffic.exchange()
+        return candidate.incidence().T @ self.run.random.standard_normal(candidate.m)
+
+    def _centred(self, candidate: Multigraph, x: np.ndarray) -> np.ndarray:
+        if candidate.host and self.components == 1:
+            self._traffic.total()
+        elif candidate.host:
+            with self.graph.scope("solve"):
+                self._forest.sweep(calls=2)
         return x - (np.bincount(self._component, x) / self._sizes)[self._component]
 
-    def _solve(self, r: np.ndarray) -> np.ndarray:
+    def _solve(self, candidate: Multigraph, r: np.ndarray, solve: Callable[..., np.ndarray], eps: float) -> np.ndarray:
         b = np.zeros((self.graph.n, 1))
         b[self.terminals, 0] = r
-        return self._centred(self.engine.proved(b, self.eps / 1000, self.run.team)[self.terminals, 0])
+        if not candidate.host:
+            self._traffic.scatter(self.terminals)
+            self._traffic.gather(self.terminals)
+        return solve(b, eps, self.run.team)[self.terminals, 0]
 
-    def distortion(self, candidate: Multigraph) -> float:
-        """A d with (1 - d) S ≼ H ≼ (1 + d) S, for a candidate H with no edge between components of the graph.
-
-        Lanczos runs on S⁺H from a Gaussian vector of H's inner product, for as many steps as Kuczyński and
-        Woźniakowski's bound needs.
-        """
-        if connected_components(candidate.adjacency(), directed=False)[0] > self._sizes.size:
-            return math.inf
-        incidence, run = candidate.incidence(), self.run
-        demands = incidence.T @ run.random.standard_normal((candidate.m, 1))
-        start = _engine_of(candidate, run).proved(demands, 1e-4, run.team)[:, 0]
-        steps = math.ceil((math.log(2 * 1.648 * math.sqrt(candidate.n) / FAILURE) / math.sqrt(_MISSED) + 1) / 2)
+    def _range(
+        self,
+        candidate: Multigraph,
+        start: np.ndarray,
+        steps: int,
+        missed: float,
+        solve: Callable[..., np.ndarray],
+        eps: float,
+    ) -> Range:
+        tails, heads = np.ascontiguousarray(candidate.edges.T)
+        divergence, roots = candidate.incidence().T, np.sqrt(candidate.weights)
 
         def multiply(x: np.ndarray) -> np.ndarray:
-            drops = x[candidate.edges[:, 0]] - x[candidate.edges[:, 1]]
-            return incidence.T @ (np.sqrt(candidate.weights) * drops)
+            if candidate.host:
+                self._traffic.exchange()
+            return divergence @ (roots * (x.take(tails) - x.take(heads)))
 
         def inner(a: np.ndarray, b: np.ndarray) -> float:
+            if candidate.host:
+                self._traffic.total()
             return float(np.einsum("i,i", a, b))
 
-        low, high = ritz_range(multiply, self._solve, inner, start, steps, 0.0, self._centred)
-        return max(1 - low, high - 1) + (high - low) * _MISSED / (1 - 2 * _MISSED) + self.eps / 100
+        def invert(r: np.ndarray) -> np.ndarray:
+            return self._solve(candidate, r, solve, eps)
+
+        low, high = ritz_range(multiply, invert, inner, start, steps, 0.0, lambda x: self._centred(candidate, x))
+        margin = (high - low) * missed / (1 - 2 * missed) + self.eps / 100
+        return Range(low - margin, high + margin)

@@ -13,7 +13,7 @@ from lapsolver._base.threads import Team
 from lapsolver._methods.network.link import attach
 from lapsolver._methods.paper.multigraph import Multigraph, Run
 from lapsolver._methods.parameters import Parameters
-from lapsolver._solver.engine import Engine
+from lapsolver._solver.network.engines import inner_engine
 from lapsolver._systems.labels import Labels
 from lapsolver._systems.laplacian import matrix_of
 from lapsolver._systems.system import check_system
@@ -32,7 +32,7 @@ class Given:
     ) -> None:
         if not isinstance(parameters, Parameters | None):
             raise InputError(f"parameters must be a lapsolver.paper.Parameters, not {type(parameters).__name__}")
-        self.run = Run(parameters or Parameters(), np.random.default_rng(whole(seed, "seed", 0)), Team(), Engine)
+        self.run = Run(parameters or Parameters(), np.random.default_rng(whole(seed, "seed", 0)), Team(), inner_engine)
         system = check_system(matrix_of(L, weight), self.run.team, borrow=True)
         if system.covered:
             raise InputError("L has positive entries off the diagonal, so it is not the matrix of a graph")

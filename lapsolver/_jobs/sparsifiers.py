@@ -1,8 +1,7 @@
-"""Spectral sparsifiers and Schur complements to a stated accuracy: sample, check, and sample more if need be."""
+"""Spectral sparsifiers and Schur complements to a stated accuracy: the sparsest sample that a check passes."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,32 +9,24 @@ from typing import Any
 import numpy as np
 
 from lapsolver._base.arguments import positive
-from lapsolver._base.errors import InputError
-from lapsolver._graphs.graph import INDEX
+from lapsolver._base.errors import InputError, warn
+from lapsolver._base.threads import Team
+from lapsolver._jobs.complement import FEW, complements, gathered
 from lapsolver._jobs.distortion import Reference
 from lapsolver._jobs.given import Given
-from lapsolver._levels.factor import Eliminator
+from lapsolver._jobs.thinning import thinned
 from lapsolver._methods.paper.multigraph import Multigraph, Run
-from lapsolver._methods.paper.sketches import Sketches, engine_of, free_graph
-from lapsolver._methods.parameters import Parameters
-from lapsolver.kernels.shared.lanes import COLUMNS
-from lapsolver.kernels.solver.elimination import EXACT
 
-_PANEL = Parameters(sketch_columns=COLUMNS)
-_LEVERAGE_PANELS = 6
-_DENSER = 1.4  # from one sample to the next
-_COPIES = 4, 16  # of each edge in a sampled elimination: more beat more samples, but take memory
-_ROOM = 2**24  # edges, which the copies may fill
-_MOST_SAMPLES = 10_000  # when the solves have failed, as they may with weights over many decades
-_FEW = 64  # terminals, for which a solve each costs no more than checking one sample
+_DENSE_SHARE = 0.6  # of eps, that a Schur complement may use up before it is thinned
 
 
-def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "weight") -> Any:
+def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "weight", accountant: Any = None) -> Any:
     """Return a reweighted subgraph H with ``(1 − eps) L ≼ H ≼ (1 + eps) L``.
 
-    Edges are sampled by their leverage, and the sample is checked against L by Lanczos iteration and made denser
-    until it passes. The chance that the result misses the accuracy is below one in a million. It has about
-    1.5 n ln n / eps² edges or a few times that; a graph with fewer comes back as it is. Memory is linear in the edges.
+    Edges are sampled by their leverage, and the sparsest sample that passes a check against L by Lanczos iteration
+    is kept. The chance that the result misses the accuracy is below one in a million. It has at most about
+    2.5 n / eps² edges. A graph that cannot spare 5% of its edges comes back as it is, with a warning. Memory is
+    linear in the edges.
 
     Parameters
     ----------
@@ -46,6 +37,8 @@ def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "w
     seed : int
     weight : str or None
         The edge attribute of a networkx graph that holds the conductance.
+    accountant : lapsolver.accounting.Accountant, optional
+        Charge the rounds to this ledger. Each edge's new weight ends at its own nodes.
 
     Returns
     -------
@@ -58,28 +51,27 @@ def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "w
     >>> sparsify(nx.complete_graph(300), 0.7).number_of_edges() < 300 * 299 / 8
     True
     """
-    eps, given = _accuracy(eps), Given(L, seed, _PANEL, weight=weight)
-    graph, run = given.graph, given.run
-    oversampling = 1.5 * math.log(graph.n + 1) / eps**2
-    if graph.m > oversampling * graph.n:
-        leverage, reference = _leverages(graph, run), Reference(graph, np.arange(graph.n), eps, run)
-        while (chance := np.minimum(oversampling * leverage, 1)).mean() < 0.9:
-            sample = graph.reweighted(graph.weights / chance).subgraph(run.random.random(graph.m) < chance)
-            if reference.distortion(sample) <= eps:
-                return _answer(given, sample, np.arange(given.labels.n), weight)
-            oversampling *= _DENSER
-    return _answer(given, graph, np.arange(given.labels.n), weight)
+    eps, given = _accuracy(eps), Given(L, seed, None, accountant, weight)
+    with Team(None, 2 * given.graph.m) as team:
+        sparser = _sparsified(given.graph, eps, replace(given.run, team=team))
+    return _answer(given, sparser, np.arange(given.labels.n), eps, weight)
 
 
 def schur_complement(
-    L: Any, terminals: Iterable[Hashable], eps: float = 0.1, *, seed: int = 0, weight: str | None = "weight"
+    L: Any,
+    terminals: Iterable[Hashable],
+    eps: float = 0.1,
+    *,
+    seed: int = 0,
+    weight: str | None = "weight",
+    accountant: Any = None,
 ) -> Any:
     """Return H on the terminals with ``(1 − eps) S ≼ H ≼ (1 + eps) S``, where S is L's Schur complement onto them.
 
-    H has the effective resistances of L between terminals, to that accuracy. It is the mean of sampled eliminations,
-    or is found by one solve for each terminal where that is cheaper. Either is checked against L by Lanczos
-    iteration; the chance that the result misses the accuracy is below one in a million. Memory is linear in the
-    edges of L and H.
+    H has the effective resistances of L between terminals, to that accuracy. A dense H comes from sampled
+    eliminations, or from one solve for each terminal where that is cheaper. It is thinned as in `sparsify` and checked
+    against L; the chance that the result misses the accuracy is below one in a million. It warns if H has no fewer
+    edges than L.
 
     Parameters
     ----------
@@ -89,6 +81,8 @@ def schur_complement(
         Distinct row numbers, or nodes of a graph.
     eps, seed, weight
         As for `sparsify`.
+    accountant : lapsolver.accounting.Accountant, optional
+        Charge the rounds to this ledger. H ends at one node of the network, unless every node is a terminal.
 
     Returns
     -------
@@ -107,29 +101,33 @@ def schur_complement(
     array([[ 0.25, -0.25],
            [-0.25,  0.25]])
     """
-    eps, given = _accuracy(eps), Given(L, seed, weight=weight)
-    graph, run, rows = given.graph, given.run, given.terminals(terminals)
+    eps, given = _accuracy(eps), Given(L, seed, None, accountant, weight)
+    graph, rows = given.graph, given.terminals(terminals)
     kept = np.r_[rows, graph.n - 1] if given.grounded else rows
-    if kept.size == graph.n:
-        return _answer(given, replace(graph, edges=np.argsort(kept)[graph.edges]), rows, weight)
+    with Team(None, 2 * graph.m) as team:
+        run = replace(given.run, team=team)
+        if kept.size < graph.n:
+            return _answer(given, _reduced(graph, kept, eps, run), rows, eps, weight)
+        whole = _sparsified(graph, eps, run)
+    return _answer(given, Multigraph(whole.n, np.argsort(kept)[whole.edges], whole.weights), rows, eps, weight)
+
+
+def _sparsified(graph: Multigraph, eps: float, run: Run) -> Multigraph:
+    return (thinned(graph, Reference(graph, np.arange(graph.n), eps, run)) if graph.m else None) or graph
+
+
+def _reduced(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> Multigraph:
+    if kept.size > FEW:  # on a network the solves would cost far more
+        graph = gathered(graph)
     reference = Reference(graph, kept, eps, run)
-    copies = int(np.clip(_ROOM // (graph.m + 1), *_COPIES))
-    mean, samples, wanted = _empty(kept.size), 0, math.ceil(2 / eps**2 / copies)
-    untried = True
-    while True:
-        if untried and kept.size <= max(_FEW, 4 * wanted):
-            solved, untried = _solved(graph, kept, eps, run), False
-            if reference.distortion(solved) <= eps:
-                return _answer(given, solved, rows, weight)
-        if wanted > _MOST_SAMPLES and not untried:
-            raise InputError(f"float64 does not resolve this Schur complement to eps = {eps:g}; ask for less accuracy")
-        for count in range(samples, wanted):
-            sample = _sampled(graph, kept, copies, run)
-            weights = np.r_[mean.weights * count, sample.weights] / (count + 1)
-            mean = Multigraph(kept.size, np.r_[mean.edges, sample.edges], weights).merged()
-        if reference.distortion(mean) <= eps:
-            return _answer(given, mean, rows, weight)
-        samples, wanted = wanted, 2 * wanted
+    for dense in complements(graph, kept, eps, run):
+        if reference.glance(dense).distortion > _DENSE_SHARE * eps:
+            continue
+        if sparse := thinned(dense, reference):
+            return sparse
+        if reference.proved(dense).distortion <= eps:
+            return dense
+    raise InputError(f"float64 does not resolve this Schur complement to eps = {eps:g}; ask for less accuracy")
 
 
 def _accuracy(eps: float) -> float:
@@ -138,48 +136,12 @@ def _accuracy(eps: float) -> float:
     return float(eps)
 
 
-def _empty(n: int) -> Multigraph:
-    return Multigraph(n, np.zeros((0, 2), np.int64), np.zeros(0))
-
-
-def _leverages(graph: Multigraph, run: Run) -> np.ndarray:
-    """A panel at a time, to keep memory low. No leverage is below the edge's share of either end's weight."""
-    sketches, (tails, _, weights) = Sketches(graph, run), graph.arcs()
-    estimate = sum((sketches.signs()[1] ** 2).mean(axis=1) for _ in range(_LEVERAGE_PANELS)) / _LEVERAGE_PANELS
-    shares = (weights / np.bincount(tails, weights)[tails]).reshape(-1, 2)
-    return np.maximum(estimate, shares.max(axis=1))
-
-
-def _sampled(graph: Multigraph, kept: np.ndarray, copies: int, run: Run) -> Multigraph:
-    """An unbiased Schur complement, with at most `copies` times the graph's edges."""
-    eliminator, number = Eliminator(graph.graph(), copies, run.seed()), np.full(graph.n, -1)
-    number[kept] = np.arange(kept.size)
-    waiting = run.random.permutation(np.flatnonzero(number < 0)).astype(INDEX)
-    while waiting.size:
-        waiting = eliminator.sweep(waiting, max(int(np.quantile(eliminator.degree[waiting], 1 / 3)), EXACT + 1))
-    return Multigraph.of(eliminator.remainder(kept.astype(INDEX), run.team))
-
-
-def _solved(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> Multigraph:
-    """Raise each terminal in turn to potential 1, with the others at 0: their currents are its weights."""
-    terminal = np.bincount(kept, minlength=graph.n) > 0
-    rows, engine = graph.adjacency()[kept], engine_of(free_graph(graph, terminal), run)
-    border, direct = rows[:, ~terminal], rows[:, kept]
-    strength, edges, weights = rows.sum(axis=1), [], []
-    for start in range(0, kept.size, COLUMNS):
-        panel = slice(start, start + COLUMNS)
-        potentials = engine.approximate(border[panel].toarray().T, min(eps / 1000, 1e-10), run.team)
-        currents = border @ potentials + direct[panel].toarray().T
-        # Of the two readings of a weight, the one taken at the weaker terminal has the smaller error.
-        into, raised = np.nonzero(currents > 0)
-        own, other = strength[into], strength[raised + start]
-        weaker = (own < other) | ((own == other) & (into < raised + start))
-        edges.append(np.column_stack([into, raised + start])[weaker])
-        weights.append(currents[into, raised][weaker])
-    return Multigraph(kept.size, np.concatenate(edges), np.concatenate(weights))
-
-
-def _answer(given: Given, graph: Multigraph, rows: np.ndarray, weight: str | None) -> Any:
+def _answer(given: Given, graph: Multigraph, rows: np.ndarray, eps: float, weight: str | None) -> Any:
+    if graph.m >= given.graph.m > 0:
+        warn(
+            f"the result has {graph.m:,} edges and L has {given.graph.m:,}, so it is no smaller; "
+            f"eps = {eps:g} allows no sparser graph that could be found, and a larger one may"
+        )
     if given.labels.nodes is None:
         return given.matrix(graph)
     import networkx as nx

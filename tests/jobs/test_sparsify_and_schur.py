@@ -50,8 +50,8 @@ def test_the_check_bounds_the_true_distortion_closely():
     for factor in 0.2, 1.01, 3:
         changed = graph.reweighted(graph.weights * np.where(np.arange(graph.m) % 97 == 0, factor, 1))
         true = abs(eigenvalue_range(changed.laplacian(), graph.laplacian()) - 1).max()
-        assert true <= reference.distortion(changed) <= 1.1 * true + 0.002
-    assert reference.distortion(graph.subgraph(graph.edges[:, 0] != 0)) == np.inf
+        assert true <= reference.proved(changed).distortion <= 1.1 * true + 0.002
+    assert reference.proved(graph.subgraph(graph.edges[:, 0] != 0)).distortion == np.inf
 
 
 @settings(max_examples=25)
