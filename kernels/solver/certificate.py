@@ -7,7 +7,7 @@ from typing import Any
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, helper, int64, uint64
 from lapsolver.kernels.shared.lanes import ROWS, fold, gather_run, load, magnitude, root, row, row_of, store, zeros
-from lapsolver.kernels.shared.team import part_of, share, share_rows, spread
+from lapsolver.kernels.shared.team import part_of, share_rows, spread
 
 UNIT = 2.0**-53
 ENERGY, DUST, SUMS = range(3)
@@ -77,37 +77,6 @@ def residual(
         dust += slack
     store(sums, part_of(team) * SUMS + ENERGY, energy)
     store(sums, part_of(team) * SUMS + DUST, dust)
-
-
-@flat_kernel
-def add_and_sum(team: int, group: Array, groups: int, v: Array, other: Array, sums: Array) -> None:
-    """v += other (unless that is empty); then add each group's sum of v to the part's `groups` rows of `sums`."""
-    if spread(team):
-        return
-    first, last = share(team, len(v))
-    base, current, total = part_of(team) * groups, 0 if group.size else 1, zeros(row(v, 0))
-    for i in range(first, last):
-        if group.size and group[i] != current:
-            store(sums, base + current, row(sums, base + current) + total)
-            current, total = group[i], zeros(total)
-        if len(other):
-            store(v, i, row(v, i) + row(other, i))
-        total += row(v, i)
-    store(sums, base + current, row(sums, base + current) + total)
-
-
-@flat_kernel
-def subtract_means(team: int, group: Array, mean: Array, v: Array, out: Array, squares: Array) -> None:
-    """out = v - mean[group], and each part's sum of its squares."""
-    if spread(team):
-        return
-    first, last = share(team, len(v))
-    total = zeros(row(v, 0))
-    for i in range(first, last):
-        value = row(v, i) - row(mean, group[i] if group.size else 1)
-        store(out, i, value)
-        total += value * value
-    store(squares, part_of(team), total)
 
 
 @flat_kernel

@@ -7,15 +7,22 @@ import numpy as np
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, float64, helper, int64, uint32, uint64
 
-CLASSES = 250
+CLASSES = 1050
 """Weights are compared by class, each a factor of 4 wide, counted down from the heaviest weight."""
-_UNSEEN, _IN_TREE = 255, 0
+_UNSEEN, _IN_TREE = 2**16 - 1, 0
+
+
+@helper
+def _logarithm(weight: float) -> int:
+    """To the base 2, roughly, in units of 2^-51."""
+    if weight < 2.0**-1022:
+        return (float64(weight * 2.0**64).view(int64) >> 1) - (64 << 51)
+    return float64(weight).view(int64) >> 1
 
 
 @helper
 def _class_of(weight: float, top: int) -> int:
-    exponent = (top - float64(weight).view(int64)) >> 53
-    return 1 + min(max(exponent, 0), CLASSES - 1)
+    return 1 + min(max((top - _logarithm(weight)) >> 52, 0), CLASSES - 1)
 
 
 @helper
@@ -80,13 +87,13 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
     best, offers, offered, ends = queues
     order, above, weight, starts = forest
     n = indptr.size - 1
-    top = float64(heaviest).view(int64)
+    top = _logarithm(heaviest)
     for i in range(best.size):
         best[i] = _UNSEEN if i < n else _IN_TREE
     for c in range(CLASSES + 2):
         ends[c, 0] = NONE
     size = scanned = made = unseen = groups = starts[0] = 0
-    lowest, source = CLASSES + 1, n
+    lowest, deepest, source = CLASSES + 1, 0, n
     start, stop = 0, leak.size  # the ground's edges come first
     while True:
         for p in range(start, stop):
@@ -103,11 +110,11 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
                     ends[c, 0] = made
                 else:
                     offers[ends[c, 1], 2] = made
-                ends[c, 1], lowest = made, min(lowest, c)
+                ends[c, 1], lowest, deepest = made, min(lowest, c), max(deepest, c)
                 made += 1
                 prefetch(indices, indptr[j])
                 prefetch(values, indptr[j])
-        while scanned == size and lowest <= CLASSES:
+        while scanned == size and lowest <= deepest:
             offer = ends[lowest, 0]
             if offer == NONE:
                 lowest += 1
@@ -121,6 +128,7 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
             starts[groups] = size
             if size == n:
                 return groups
+            lowest, deepest = CLASSES + 1, 0
             while best[unseen] == _IN_TREE:
                 unseen += 1
             best[unseen], order[size], above[size], weight[size] = _IN_TREE, unseen, n, np.inf
@@ -128,3 +136,14 @@ def grow(graph: tuple[Array, ...], heaviest: float, queues: tuple[Array, ...], f
         _look_ahead(indptr, indices, values, order, scanned, size)
         source, start, stop = scanned, int64(indptr[order[scanned]]), int64(indptr[order[scanned] + 1])
         scanned += 1
+
+
+@flat_kernel
+def depths(above: Array, weight: Array, starts: Array, depth: Array, deepest: Array) -> None:
+    """The resistance from each position to its root or to the ground, and the greatest in each group."""
+    for g in range(starts.size - 1):
+        most = 0.0
+        for k in range(starts[g], starts[g + 1]):
+            depth[k] = (depth[above[k]] if above[k] < above.size else 0.0) + 1 / weight[k]
+            most = max(most, depth[k])
+        deepest[g] = most

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from lapsolver._graphs.components import Components
 from lapsolver._graphs.graph import INDEX, NO_INDICES, Graph
 from lapsolver.kernels.solver import forest
 
@@ -41,7 +42,7 @@ class Forest:
         else:
             most_offers = graph.entries // 2 + graph.leak.size
             offers = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)
-            search = partial(forest.grow, source, heaviest, (np.empty(n + ghosts, np.uint8), *offers), arrays)
+            search = partial(forest.grow, source, heaviest, (np.empty(n + ghosts, np.uint16), *offers), arrays)
         return lambda: cls(order[:n], above[:n], weight[:n], starts[: search() + 1].copy())
 
     @classmethod
@@ -52,7 +53,20 @@ class Forest:
         """The forest for a graph in which every weight has grown by at least `factor`, as computed."""
         forest = copy.copy(self)
         vars(forest)["weight"] = self.weight * (factor * (1 - 2.0**-50))
+        vars(forest).pop("_components", None)
         return forest
+
+    def depths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The resistance from each position to its root, and the greatest for each entry of `sizes`."""
+        depth, deepest = np.empty(self.order.size), np.zeros(self.sizes.size)
+        forest.depths(self.above, self.weight, self.starts, depth, deepest)
+        return depth, deepest
+
+    def components(self, graph: Graph) -> Components:
+        """Those of the forest's graph, which are found once."""
+        if "_components" not in vars(self):
+            vars(self)["_components"] = Components.of(graph, self.group, self.sizes, 2 * self.depths()[1])
+        return vars(self)["_components"]
 
     def labels(self) -> np.ndarray:
         labels = np.empty(self.order.size, INDEX)

@@ -13,10 +13,15 @@ import numpy as np
 
 from lapsolver._base.threads import parts_of
 from lapsolver._base.workspace import Workspace
+from lapsolver._graphs.components import Components
 from lapsolver._graphs.forest import Forest
 from lapsolver._systems.system import System
-from lapsolver.kernels.solver import certificate
+from lapsolver.kernels.solver import certificate, glance, vectors
 from lapsolver.kernels.solver.certificate import UNIT
+from lapsolver.kernels.solver.vectors import FIGURES, SIZE, SUM
+
+UNDERFLOW = 2.0**-490
+"""More than all the squares and currents that underflow can take from an error's L-norm, or add to x's."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +39,27 @@ class Verdict:
         return np.where(self.error < self.norm, self.error / (self.norm - self.error), np.inf)
 
 
+def merged(figures: np.ndarray) -> np.ndarray:
+    """`vectors.FIGURES` of a whole, from a row of them for each piece."""
+    if len(figures) == 1:
+        return figures[0]
+    return np.concatenate([figures[:, :SUM].max(axis=0), figures[:, SUM:].sum(axis=0)])
+
+
 class Certifier:
     """Projects and judges the float64 vectors of one solve. Results have an entry for each column."""
+
+    softness = 1.0
+    """The matrix is at least the forest's divided by this."""
 
     def __init__(self, system: System, forest: Forest, work: Workspace) -> None:
         self.system, self.graph, self.forest, self.work = system, system.graph, forest, work
         self.sizes = forest.sizes
         self._divisors = np.where(self.sizes > 0, self.sizes, np.inf)[:, None]
         self._leak = self.graph.leak if system.deficient_leak is None else system.deficient_leak
+        self.certified = system.deficient_leak is None
+        self.dominant = system.deficient_leak is None
+        """Whether the matrix is the graph's own, so that it obeys the maximum principle."""
         self._team = work.handle(self.graph.entries)
         self._parts = parts_of(self._team)
         self._nothing = work.vector(0)
@@ -50,6 +68,15 @@ class Certifier:
     @cached_property
     def _flow(self) -> np.ndarray:
         return self.work.vector(self.graph.n + 1)
+
+    @property
+    def components(self) -> Components:
+        return self.forest.components(self.graph)
+
+    @property
+    def margin(self) -> float:
+        """A factor that covers the rounding of any sum of non-negative terms over the graph."""
+        return self._margin
 
     def _partial(self, rows: int) -> np.ndarray:
         return np.zeros((self._parts * rows, *self.work.tail))
@@ -62,16 +89,37 @@ class Certifier:
     def means(self, v: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
         """Add `added` to v, and return its mean on each group, with zero for the grounded one."""
         groups, sums = self.sizes.size, self._partial(self.sizes.size)
-        certificate.add_and_sum(
-            self._team, self.forest.group, groups, v, self._nothing if added is None else added, sums
-        )
+        vectors.add_and_sum(self._team, self.forest.group, groups, v, self._nothing if added is None else added, sums)
         return self._total(sums, by_group=True) / self._divisors
 
     def subtract(self, mean: np.ndarray, v: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Set `out` to v less the means, and return its 2-norm."""
-        squares = self._partial(1)
-        certificate.subtract_means(self._team, self.forest.group, mean.reshape(-1, *self.work.tail), v, out, squares)
-        return np.sqrt(self._total(squares)[0])
+        return np.sqrt(self._total(self._subtracted(mean, v, out)[:, SIZE])[0])
+
+    def _subtracted(self, mean: np.ndarray, v: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Returns each part's `vectors.FIGURES` of `out`."""
+        figures = self._partial(FIGURES)
+        vectors.subtract_means(self._team, self.forest.group, mean.reshape(-1, *self.work.tail), v, out, figures)
+        return figures.reshape(self._parts, FIGURES, -1)
+
+    def _merged(self, figures: np.ndarray) -> np.ndarray:
+        """The figures of the whole graph, from those of its parts."""
+        self.graph.link.total(figures)
+        return merged(figures)
+
+    def by_component(self, figures: np.ndarray) -> np.ndarray:
+        """The figures of whole components, from those of the nodes at hand."""
+        self.graph.link.group_totals(figures)
+        return figures
+
+    def weakest(self, excess: np.ndarray) -> int:
+        """Of the nodes with the greatest `excess`, the user's row of the one that is held by the least weight."""
+        return int(np.lexsort((self._degrees(), -excess))[0]) % self.system.n
+
+    def _degrees(self) -> np.ndarray:
+        graph = self.graph
+        rows = np.repeat(np.arange(graph.n), np.diff(graph.indptr).astype(np.int64))
+        return np.bincount(rows, np.maximum(-graph.values, 0), graph.n) + (graph.leak if graph.leak.size else 0)
 
     def over_groups(self, values: np.ndarray) -> np.ndarray:
         """The sum over all nodes of a value that each group has."""
@@ -84,13 +132,24 @@ class Certifier:
         self.graph.link.total(products[None, None])
         return products
 
-    def project(self, x: np.ndarray, added: np.ndarray | None = None) -> None:
-        """Add `added` to x, and give it the form of a solution: zero means, and twins with opposite potentials."""
-        self.subtract(self.means(x, added), x, x)
+    def project(self, x: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        """Add `added` to x, and give it the form of a solution: zero means, and twins with opposite potentials.
+
+        Returns x's extent, if it has no twins: its greatest entry, the negative of its least, and its sum.
+        """
+        extent = self._merged(self._subtracted(self.means(x, added), x, x)[:, :SIZE])
+        self.mirror(x)
+        return extent
+
+    def mirror(self, x: np.ndarray) -> None:
         if self.system.covered:
             n = self.system.n
             x[:n] = (x[:n] - x[n:]) / 2
             x[n:] = -x[:n]
+
+    def extent(self, x: np.ndarray) -> np.ndarray:
+        """As `project` returns it, for an x that must stay as it is."""
+        return self._merged(self._subtracted(np.zeros((self.sizes.size, self.work.words)), x, x)[:, :SIZE])
 
     def _residual(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
         """Set r. Returns ‖x‖_L, ‖r‖₂, and the dust."""
@@ -101,6 +160,10 @@ class Certifier:
         twice, dust = self._total(sums)
         drift = self.means(r)
         return np.sqrt(twice / 2), self.subtract(drift, r, r), UNIT * (dust + self.over_groups(abs(drift)))
+
+    def measure(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Set r. Returns ‖x‖_L and ‖r‖₂, as computed."""
+        return self._residual(b, mean, x, r)[:2]
 
     def route(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A bound on r'L⁺r, and one on every effective resistance."""
@@ -118,12 +181,27 @@ class Certifier:
         """Judge x as a solution for b less its `mean`, and leave the residual in r."""
         with self.graph.link.scope("certificate"):
             norm, residual, dust = self._residual(b, mean, x, r)
-            error = self._bound(r, dust) + 4 * UNIT * norm  # the currents were rounded
+            error = self._bound(r, dust) + 4 * UNIT * norm + UNDERFLOW  # the currents were rounded
         if self.system.deficient_leak is not None:
             # The flow sees a stiffer matrix than the one given. Take the error to be as much softer as x is.
             missing = self.inner(x, (x.T * (self.graph.leak - self._leak)).T)
             error = np.where(norm > 0, error * np.sqrt(1 + missing / norm**2), np.inf)
         return Verdict(error * self._margin, norm / self._margin, residual, dust)
+
+    def glance(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray, eps: float) -> Verdict:
+        """As `judge`, but quicker and looser: for an x that should be far within `eps`, on a dominant matrix at hand.
+
+        No unit of demand has further to go than the forest's diameter, so r's 1-norm may spare the routing.
+        """
+        graph, sums, shaped = self.graph, self._partial(glance.SUMS), mean.reshape(-1, *self.work.tail)
+        glance.residual(self._team, (*graph.arrays, graph.leak), self.forest.group, b, shaped, x, r, sums)
+        twice, rounded, length, squares = self._total(sums)
+        norm, dust, reach = np.sqrt(twice / 2), UNIT * rounded, self.components.reach
+        rounding = dust * reach + 4 * UNIT * norm + UNDERFLOW
+        error = length * reach + rounding
+        if not (error <= eps / 2 * norm + 2 * UNDERFLOW).all():
+            error = np.fmin(error, np.sqrt(self.route(r)[0]) + rounding)
+        return Verdict(error * self._margin**2, norm / self._margin, np.sqrt(squares), dust)
 
     def tighten(self, verdict: Verdict, r: np.ndarray, correction: np.ndarray) -> tuple[Verdict, np.ndarray]:
         """Judge again with a better flow: the currents of a `correction` solved from r, and the forest for the rest.
@@ -133,5 +211,5 @@ class Certifier:
         inherited = 2 * UNIT * self.inner(abs(r), np.ones_like(r)) + verdict.dust
         norm, _, dust = self._residual(r, np.zeros((self.sizes.size, self.work.words)), correction, r)
         rest = self._bound(r, dust + inherited)
-        error = (norm + rest + 4 * UNIT * (norm + verdict.norm)) * self._margin**2
+        error = (norm + rest + 4 * UNIT * (norm + verdict.norm) + UNDERFLOW) * self._margin**2
         return replace(verdict, error=np.fmin(verdict.error, error)), rest <= norm

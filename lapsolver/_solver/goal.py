@@ -30,6 +30,8 @@ class Goal:
     """The user's unknown at node i is `scale[i]` times the system's. Errors at the nodes are in the user's."""
     names: Any = None
     """A warning calls row i `names[i]`; None for its number."""
+    finish: bool = True
+    """Whether the finisher may take over from the chains. Its own solves must not call it."""
 
     @classmethod
     def checked(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lapsolver._levels.chain import BoundChain, Chain
 from lapsolver._proof.certificate import Certifier, Verdict
+from lapsolver._proof.nodes import Allowance, Gauge
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.solution import Solution
 
@@ -17,6 +19,10 @@ _AIM = 0.6  # of the tolerance, since the loop only estimates its error
 _CAREFUL = 1e-5  # the gain of a correction that also serves to tighten the bound
 _LEAST_GAIN = 0.3
 _DEPTH = {4: 1e-6, 8: 1e-13}  # by the bytes of a float, the most that one correction is asked to gain
+_FLOOR = 1e-14  # about the least relative error that the forest's bound can show
+
+Figures = tuple[np.ndarray, ...]
+"""For each column: the relative bound, the relative residual, the bound at the nodes, and its excess."""
 
 
 @dataclass(frozen=True)
@@ -26,26 +32,51 @@ class Attempt:
     patience: float
 
 
+class Column(NamedTuple):
+    """A column's best iterate as other means than a refinement's left it, with the figures that a refinement keeps."""
+
+    x: np.ndarray
+    bound: float
+    residual: float
+    node_error: float
+    excess: float
+    worst: int
+    sweeps: int
+    reason: str
+
+
 class Refinement:
     """One vector or block on its way to a goal. `b` is scaled so that its entries are not far from 1."""
 
-    def __init__(self, certifier: Certifier, b: np.ndarray, goal: Goal) -> None:
+    _extent: np.ndarray
+    """Of the latest iterate."""
+    _latest_excess: np.ndarray | float = math.inf
+
+    def __init__(self, certifier: Certifier, b: np.ndarray, goal: Goal, allowance: Allowance) -> None:
         self.certifier, self.work, self.b, self.goal = certifier, certifier.work, b, goal
-        self.maxiter = goal.most_steps(certifier.system.n)
-        self.x = np.zeros(b.shape)
-        """The latest iterate."""
+        self.gauge, self.maxiter = Gauge(certifier, allowance), goal.most_steps(certifier.system.n)
+        self.x: np.ndarray | None = None
+        """The latest iterate; None for the zero that it starts from, which has no verdict either."""
+        self.verdict: Verdict | None = None
         self.r = self.work.blank()
         """The residual of x, for b less its means."""
-        self.verdict: Verdict | None = None
-        """On x; None while x is the zero that it starts from."""
-        self.best = self.x
-        """In each column, the best iterate so far. `bound`, `residual` and `converged` speak of it."""
+        self._best: np.ndarray | None = None
         self._centre()
-        unsolved = np.where(self.size > 0, 1.0, 0.0)
-        self._record(unsolved, unsolved.copy())
+        self._solved = self.size == 0
+        unsolved = np.where(self._solved, 0.0, 1.0)
+        unknown = np.where(self._solved, 0.0, np.inf)
+        self._record(unsolved, unsolved.copy(), unknown, unknown.copy() if self.gauge.binding else 0 * unsolved)
         self.steps = 0
         self.iterations = np.zeros(self.size.size, int)
         self.method, self.reason = "", "stalled"
+        self._worst: dict[int, int] = {}
+
+    @property
+    def best(self) -> np.ndarray:
+        """In each column, the best iterate so far. All that `_record` keeps speaks of it."""
+        if self._best is None:
+            self._best = np.zeros(self.b.shape)
+        return self._best
 
     def _centre(self) -> None:
         """Find b's `mean` on each group, the 2-norm `removed` with it, and the `size` of the rest, left in r."""
@@ -57,31 +88,35 @@ class Refinement:
             self.mean += certifier.means(self.r)
             self.size = certifier.subtract(self.mean, self.b, self.r)
 
-    def pursue(self, attempt: Attempt, chain: BoundChain) -> bool:
-        """Correct x until the goal is met or out of reach. Returns whether another method might do better."""
+    def pursue(self, attempt: Attempt, chain: BoundChain, once: bool = False) -> bool:
+        """Correct x until the goal is met or out of reach, or `once`. Returns whether another method might help."""
         self.method = attempt.method
         careful = False  # after a correction that gained little, the next is accurate and also tightens the bound
         sharp = False  # whether the bound is known to be close to the true error
-        while not self.converged.all():
+        while not (self.finished or self._needs_exact_proof()):
             if self.steps >= self.maxiter:
                 self.reason = "maxiter"
                 return False
-            before = self.verdict
+            before, nodes_before = self.verdict, self._latest_excess
             correction = self.r.copy() if careful else self.r
             gave_up = self._solve(chain, attempt, correction, careful)
             if before and careful:
                 sharp = self._tighten(before, correction)
-            after = self._apply(correction)
-            if after is None:
-                return True
-            if gave_up:
-                break
-            stalled = before is not None and self.steps < self.maxiter and self._stalled(before, after)
+            after = self._apply(correction, attempt.chain.operator is None)
+            if after is None or gave_up or once:
+                return not self.finished
+            stalled = before is not None and self.steps < self.maxiter and self._stalled(before, after, nodes_before)
             if stalled and careful:
                 self.reason = "precision" if sharp else "stalled"
-                return not sharp and not self.converged.all()
+                return not sharp and not self.accurate.all()
             careful = stalled
-        return not self.converged.all()
+        return False
+
+    def _needs_exact_proof(self) -> bool:
+        """Whether only the nodes miss their goal, and by more than the forest's bound can still fall."""
+        if not (self.verdict and self.gauge.exact and self.accurate.all()):
+            return False
+        return bool((self.bound < _FLOOR * self.excess)[~self.done].all())
 
     def _solve(self, chain: BoundChain, attempt: Attempt, v: np.ndarray, careful: bool) -> bool:
         """Replace the residual in v by a correction. Returns whether the loop gave up."""
@@ -98,7 +133,7 @@ class Refinement:
                 progress and (lambda steps, gained: progress(steps_before + steps, error_before * gained)),
             )
         self.steps += steps
-        self.iterations[~self.converged] = self.steps
+        self.iterations[~self.done] = self.steps
         return gave_up
 
     def _reduction(self, chain: Chain, careful: bool) -> np.ndarray:
@@ -113,91 +148,138 @@ class Refinement:
             needed = np.where(verdict.norm > 0, _AIM * tolerance * verdict.norm / verdict.error, from_zero)
         else:
             needed = _AIM * tolerance * self.size / verdict.residual
+        if verdict is not None:
+            needed = np.where(self.accurate, _AIM / self.excess, needed)
         needed = np.fmin(np.fmax(needed, 1e-30), _LEAST_GAIN)
-        needed[self.converged] = _LEAST_GAIN
+        needed[self.done] = _LEAST_GAIN
         corrections = np.ceil(np.log(needed) / math.log(_DEPTH[chain.dtype.itemsize]))
         return needed ** (1 / corrections)
 
     def _tighten(self, verdict: Verdict, correction: np.ndarray) -> bool:
         """Judge x again with the help of its correction. Returns whether the bound is now close to the true error."""
+        assert self.x is not None
         tighter, sharp_columns = self.certifier.tighten(verdict, self.r, correction)
-        self._accept(self.x, tighter)
-        return bool((sharp_columns | self.converged).all())
+        self._accept(self.x, tighter, self._extent, None)
+        return bool((sharp_columns | self.done).all())
 
-    def _apply(self, correction: np.ndarray) -> Verdict | None:
+    def _apply(self, correction: np.ndarray, exact: bool) -> Verdict | None:
         """Add x to the correction, which becomes the iterate. Returns its verdict; on overflow None, and x stays."""
-        previous = self.x if self.verdict else None
-        self.certifier.project(correction, previous)
+        previous = self.x
+        extent = self._project(correction, previous)
         self.r = self.work.blank()
+        if exact and previous is None and self.gauge.exact and self.goal.rtol is None:
+            verdict = self.certifier.glance(self.b, self.mean, correction, self.r, self.goal.eps)
+            if np.isfinite(verdict.residual).all():
+                self._accept(correction, verdict, extent, self.r)
+                if self.finished:
+                    return verdict
         verdict = self._judge(correction)
         if not np.isfinite(verdict.residual).all():
-            self.verdict = self._judge(self.x)
+            self.x = np.zeros(self.b.shape) if previous is None else previous
+            self.verdict, self._extent = self._judge(self.x), self.certifier.extent(self.x)
             return None
-        self._accept(correction, verdict)
-        if previous is not None and previous is not self.best:
+        self._accept(correction, verdict, extent, self.r)
+        if previous is not None and previous is not self._best:
             self.work.spare.append(previous)
         return verdict
+
+    def _project(self, x: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        extent = self.certifier.project(x, added)
+        self.gauge.settle(x, self.b)
+        return extent
 
     def _judge(self, x: np.ndarray) -> Verdict:
         return self.certifier.judge(self.b, self.mean, x, self.r)
 
-    def _accept(self, x: np.ndarray, verdict: Verdict) -> None:
+    def _figures(self, x: np.ndarray, verdict: Verdict, extent: np.ndarray, r: np.ndarray | None) -> Figures:
+        figures = verdict.bound, verdict.residual / self.size, *self.gauge.worst(verdict, x, extent, r)
+        return tuple(np.where(self._solved, 0.0, figure) for figure in figures) if self._solved.any() else figures
+
+    def _accept(self, x: np.ndarray, verdict: Verdict, extent: np.ndarray, r: np.ndarray | None) -> None:
         """Make x the iterate, and keep it as the best in the columns where it is."""
-        bound, residual = verdict.bound, verdict.residual / self.size
+        figures = bound, residual, _, excess = self._figures(x, verdict, extent, r)
         if self.goal.rtol is None:
             # Zero has error 1, and each step lowers the true error, even while the bound is still too loose to tell.
-            nothing_proved = (self.bound >= 1) & ~self.converged & np.isfinite(verdict.error)
-            better = (bound < self.bound) | nothing_proved
+            score, better = bound, (bound < self.bound) | ((self.bound >= 1) & np.isfinite(verdict.error))
         else:
-            better = residual < self.residual
-        self.x, self.verdict = x, verdict
-        all_better = (better | (self.size == 0)).all()
-        self.best = x if all_better else np.where(better, x, self.best)
-        self._record(np.where(better, bound, self.bound), np.where(better, residual, self.residual))
+            score, better = residual, residual < self.residual
+        if self.accurate.any():  # those columns must stay so, and a later x is better unless the nodes say otherwise
+            gained = (excess <= np.where(self.done, 1, 2 * self.excess)) & (better | ~self.done)
+            better = np.where(self.accurate, (score <= self.goal.tolerance) & gained, better)
+        self.x, self.verdict, self._extent, self._latest_excess = x, verdict, extent, excess
+        if (better | self._solved).all():
+            self._best = x
+        else:
+            self._best = np.where(better, x, self.best)
+            kept = self.bound, self.residual, self.node_error, self.excess
+            figures = tuple(np.where(better, new, old) for new, old in zip(figures, kept, strict=True))
+        self._record(*figures)
 
-    def _record(self, bound: np.ndarray, residual: np.ndarray) -> None:
-        """How good the best iterate is."""
-        self.bound, self.residual = bound, residual
-        self.converged = self._score <= self.goal.tolerance
+    def _record(self, bound: np.ndarray, residual: np.ndarray, node_error: np.ndarray, excess: np.ndarray) -> None:
+        """How good the best iterate is. `excess` is the most by which a node's bound is over its goal, if it is."""
+        self.bound, self.residual, self.node_error, self.excess = bound, residual, node_error, excess
+        self.accurate = self._score <= self.goal.tolerance
+        self.done = self.accurate & (excess <= 1)
+        self.finished = bool(self.done.all())
 
     @property
     def _score(self) -> np.ndarray:
         return self.bound if self.goal.rtol is None else self.residual
 
-    def _stalled(self, before: Verdict, after: Verdict) -> bool:
+    def _stalled(self, before: Verdict, after: Verdict, excess_before: np.ndarray | float) -> bool:
         fell = after.error < 0.7 * before.error if self.goal.rtol is None else after.residual < 0.7 * before.residual
-        return not (fell & ~self.converged).any()
+        fell |= self.accurate & (self._latest_excess < 0.7 * excess_before)
+        return not (fell & ~self.done).any()
 
     def start_from(self, x0: np.ndarray) -> None:
         """Take the columns of a guess that are nearer the solution than zero is."""
-        self.certifier.project(x0)
+        extent = self._project(x0)
         gain = 2 * self.certifier.inner(self.r, x0)
         verdict = self._judge(x0)
         useful = verdict.norm**2 < gain
         if not useful.all():
-            x0.reshape(len(x0), useful.size)[:, ~useful] = 0
+            x0.reshape(len(x0), useful.size)[:, ~useful] = extent[:, ~useful] = 0
             verdict = self._judge(x0)
-        self._accept(x0, verdict)
+        self._accept(x0, verdict, extent, self.r)
 
     def rejudge(self, x: np.ndarray) -> None:
         """Put x, a rounded copy of the best, in its place."""
-        verdict, solved = self._judge(x), self.size > 0
-        self.best, self.reason = x, "precision"
-        self._record(np.where(solved, verdict.bound, 0.0), np.where(solved, verdict.residual / self.size, 0.0))
+        self._best, self.reason = x, "precision"
+        self._record(*self._figures(x, self._judge(x), self.certifier.extent(x), self.r))
 
-    def outcome(self, x: np.ndarray) -> tuple[Solution, np.ndarray]:
-        """The record for x, the best iterate in the user's units; and each column's share that was removed."""
+    def adopt(self, k: int, column: Column) -> None:
+        """Make this the best iterate in column k, unless it is worse."""
+        score = column.bound if self.goal.rtol is None else column.residual
+        self.iterations[k] = self.steps + column.sweeps
+        if score <= max(self._score[k], self.goal.tolerance) or self.bound[k] >= 1:
+            self.best.reshape(-1, self.size.size)[:, k] = column.x
+            self.bound[k], self.residual[k], self.node_error[k], self.excess[k] = column[1:5]
+            self._record(self.bound, self.residual, self.node_error, self.excess)
+            self._worst[k] = column.worst
+        if not self.done[k]:
+            self.reason = column.reason
+
+    def worst_node(self, k: int) -> int:
+        """The user's row that the bound at the nodes owes most to, in column k."""
+        if k in self._worst:
+            return self._worst[k] % self.certifier.system.n
+        x = self.best
+        reading = self.gauge.read(self._judge(x), x, self.certifier.extent(x), self.r)
+        return self.certifier.weakest(reading.excess[self.gauge.label, k])
+
+    def outcome(self, x: np.ndarray, node_error: np.ndarray) -> tuple[Solution, np.ndarray]:
+        """The record for the best iterate and its bound in the user's units; and each column's share removed."""
         k = x.shape[1]
-        converged, removed = self.converged[:k], self.removed[:k]
+        converged, removed = (self.accurate if self.goal.atol is None else self.done)[:k], self.removed[:k]
         solution = Solution(
             x,
             error_bound=self.bound[:k],
-            certified=self.certifier.system.deficient_leak is None,
+            certified=self.certifier.certified,
             residual=self.residual[:k],
             iterations=self.iterations[:k],
             converged=converged,
             reason=np.where(converged, "converged", self.reason),
             method=self.method,
-            node_error=np.full(k, np.inf),
+            node_error=node_error,
         )
         return solution, np.where(removed > 0, removed / np.hypot(removed, self.size[:k]), 0.0)

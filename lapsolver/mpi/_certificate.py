@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from lapsolver._base.workspace import Workspace
+from lapsolver._graphs.components import Components
 from lapsolver._graphs.graph import NO_INDICES
-from lapsolver._proof.certificate import Certifier
+from lapsolver._proof.certificate import Certifier, merged
 from lapsolver._systems.system import System
 from lapsolver.kernels.ranks import rows as rows_kernels
 from lapsolver.kernels.solver import certificate
 from lapsolver.kernels.solver.certificate import UNIT
+from lapsolver.kernels.solver.vectors import FIGURES, SUM
 from lapsolver.mpi._forest import Phase, RankForest
 from lapsolver.mpi._halo import add_rows
 
@@ -29,20 +31,52 @@ class RankCertifier(Certifier):
         self._extended = work.vector(self.graph.n + self.graph.ghosts.size if self.graph.ghosts.size else 0)
         self._ends = np.concatenate([NO_INDICES, *(np.append(p.tails, p.ends.wanted) for p in forest.phases)])
         """The nodes whose demands the edges between fragments change."""
+        self._single = self.components.label is None
+        """Whether there is one component, whose sums are then global ones."""
+        if self._single:  # a rank with no rows must know its size too
+            self.sizes = np.append(0.0, self.components.sizes)
+            self._divisors = np.where(self.sizes > 0, self.sizes, np.inf)[:, None]
+
+    @property
+    def components(self) -> Components:
+        return self.forest.connected
 
     @cached_property
     def _flow(self) -> np.ndarray:
         return self.work.vector(self.graph.n + self.forest.count)
 
     def _total(self, partial: np.ndarray, by_group: bool = False) -> np.ndarray:
-        if not by_group:
+        if self._single or not by_group:
             return super()._total(partial)
         sums = partial.reshape(self._parts, -1, *self.work.tail).sum(axis=0)
         self.forest.total(sums)
         return sums.reshape(-1, self.work.words)
 
     def over_groups(self, values: np.ndarray) -> np.ndarray:
+        if self._single:
+            return super().over_groups(values)
         return self.ranks.sum(np.einsum("g,gc->c", self.forest.own_sizes, values))
+
+    def _merged(self, figures: np.ndarray) -> np.ndarray:
+        return merged(self.ranks.table(merged(figures)))
+
+    def by_component(self, figures: np.ndarray) -> np.ndarray:
+        if self._single:
+            return self._merged(figures)[None]
+        self.forest.greatest(figures[:, :SUM])
+        for figure in range(SUM, FIGURES):
+            sums = figures[:, figure].reshape(-1, *self.work.tail).copy()
+            self.forest.total(sums)
+            figures[:, figure] = sums.reshape(len(figures), -1)
+        return figures
+
+    def weakest(self, excess: np.ndarray) -> int:
+        degrees, n = self._degrees(), self.system.n
+        own = np.lexsort((degrees, -excess))[:1]
+        offer = [-excess[own[0]], degrees[own[0]], own[0] % n] if own.size else [np.inf, np.inf, 0]
+        offers = self.ranks.table(np.array([*offer, n], np.float64))
+        rank = np.lexsort((offers[:, 1], offers[:, 0]))[0]
+        return int(offers[:rank, 3].sum() + offers[rank, 2])
 
     def _residual(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
         if self.graph.ghosts.size:

@@ -7,10 +7,13 @@ merge the fragments in stars. Fragment 0 is the true ground.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from lapsolver._graphs.components import Components
 from lapsolver._graphs.forest import Forest, by_hops
 from lapsolver._graphs.graph import INDEX, NO_INDICES, Graph
 from lapsolver.kernels.ranks import forest as forest_kernels
@@ -66,14 +69,42 @@ class RankForest:
         self.components = Halo(blocks, ids)
         self.own_sizes = np.bincount(group, np.bincount(label, minlength=group.size), max(ids.size, 2))
         self.group = NO_INDICES if self.own_sizes[1] == graph.n else group[label]
+        self._group_of_fragment, self.grounded = group, int(self.own_sizes[0])
         self.own_sizes[0] = 0
         self.sizes = self.own_sizes.copy()
         self.total(self.sizes)
+
+    @cached_property
+    def connected(self) -> Components:
+        """The components in which this rank has a node. The first use is collective.
+
+        A path in the forest passes through each fragment, and over each edge between them, at most once.
+        """
+        halo, group = self.components, self._group_of_fragment
+        ranks, deepest = halo.ranks, np.zeros(self.count)
+        np.maximum.at(deepest, self.label[self.trees.order], self.trees.depths()[0])
+        diameters = np.bincount(group, 2 * deepest, self.sizes.size)
+        for phase in self.phases:
+            diameters += np.bincount(group[self.label[phase.tails]], 1 / phase.weights, self.sizes.size)
+        grounded, singular, whole = ranks.sum([self.grounded, self.own_sizes.sum(), diameters.sum()])
+        if halo.blocks.total - (not grounded) <= 1:
+            return Components(None, np.array([singular]), np.array([whole]), NO_INDICES)
+        self.total(diameters)
+        components = Components(group[self.label], self.sizes, diameters, NO_INDICES)
+        vars(components)["reach"] = math.sqrt(ranks.most(diameters.max()))
+        return components
 
     def total(self, sums: np.ndarray) -> None:
         """Replace this rank's sum over each component by the sum of all ranks'."""
         halo = self.components
         sums[: halo.size] = halo.pull(halo.summed(sums[: halo.size]))
+
+    def greatest(self, values: np.ndarray) -> None:
+        """As `total`, for maxima."""
+        halo = self.components
+        owned = np.full((halo.blocks.count, *values.shape[1:]), -np.inf)
+        np.maximum.at(owned, halo.wanted, halo.push(np.ascontiguousarray(values[: halo.size])))
+        values[: halo.size] = halo.pull(owned)
 
     def _spread(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, the sum of the values in its component, and that component's entry of `sizes`."""

@@ -1,0 +1,57 @@
+"""A quick residual, with plain sums, for an x that is nearly exact."""
+
+from __future__ import annotations
+
+from lapsolver.kernels.shared.hints import prefetch
+from lapsolver.kernels.shared.jit import Array, flat_kernel, int64, uint64
+from lapsolver.kernels.shared.lanes import ROWS, fold, gather, leading, load, magnitude, row, store, zeros
+from lapsolver.kernels.shared.team import part_of, share_rows, spread
+
+ENERGY, DUST, LENGTH, SQUARES, SUMS = range(5)
+
+
+@flat_kernel
+def residual(
+    team: int, graph: tuple[Array, ...], group: Array, b: Array, mean: Array, x: Array, r: Array, sums: Array
+) -> None:
+    """As `certificate.residual`, without compensation: DUST adds up the magnitudes of the sums that were rounded.
+
+    LENGTH is r's 1-norm, and SQUARES the square of its 2-norm.
+    """
+    if spread(team):
+        return
+    indptr, indices, values, leak = graph
+    first, last = share_rows(team, indptr)
+    energy = dust = length = squares = zeros(row(x, 0))
+    energies = dusts = zeros(load(x, 0))
+    for i in range(first, last):
+        own = row(x, i)
+        total = row(b, i) - row(mean, group[i] if group.size else 1)
+        twice, slack = zeros(own), magnitude(total)
+        if leak.size:
+            current = own * leak[i]
+            total, twice = total - current, current * own * 2.0
+            slack += magnitude(total)
+        p, stop = int64(indptr[i]), int64(indptr[i + 1])
+        if x.ndim == 1:  # most rows take one turn, which reads into the next row, so no branch is missed
+            totals = zeros(load(x, 0))
+            while p < stop and p + ROWS <= indices.size:
+                drops = own - gather(x, indices, p)
+                currents = drops * leading(load(values, p), stop - p)
+                totals, energies, p = totals + currents, energies - currents * drops, p + ROWS
+                dusts += magnitude(totals) * 4.0  # this addition, and the three of `fold`
+            total += fold(totals)
+            slack += magnitude(total)
+        for entry in range(uint64(p), uint64(stop)):
+            prefetch(x, indices[min(entry + uint64(48), uint64(indices.size - 1))])
+            drop = own - row(x, indices[entry])
+            current = drop * values[entry]
+            total, twice = total + current, twice - current * drop
+            slack += magnitude(total)
+        store(r, i, total)
+        energy, dust, length, squares = energy + twice, dust + slack, length + magnitude(total), squares + total * total
+    base = part_of(team) * SUMS
+    store(sums, base + ENERGY, energy + fold(energies))
+    store(sums, base + DUST, dust + fold(dusts))
+    store(sums, base + LENGTH, length)
+    store(sums, base + SQUARES, squares)

@@ -1,0 +1,164 @@
+"""The last resort of a solve: judge x in exact arithmetic, and correct it band by band."""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._base.workspace import Workspace
+from lapsolver._graphs.link import SHARED_MEMORY
+from lapsolver._methods.setup import MakeSolver
+from lapsolver._proof.certificate import UNDERFLOW, Certifier
+from lapsolver._proof.cuts import Cuts, Proof
+from lapsolver._proof.nodes import TINY, Allowance, Gauge, Reading
+from lapsolver._solver.goal import Goal
+from lapsolver._solver.graded import Graded
+from lapsolver._solver.refinement import Column
+from lapsolver._systems.system import System
+from lapsolver.kernels.solver.certificate import UNIT
+
+_LARGEST_NORM = 2.0**511  # whose square does not overflow
+
+
+class Finisher:
+    """It needs the whole system in one place, and tells its link nothing. Any number of solves may share it."""
+
+    def __init__(self, system: System, solver: MakeSolver, seed: int) -> None:
+        self.system = replace(system, graph=replace(system.graph, link=SHARED_MEMORY))
+        self.cuts, self._solver, self._seed = Cuts(self.system), solver, seed
+        self._graded: Graded | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.system, self._solver, self._seed)
+
+    def graded(self, team: Team) -> Graded:
+        """It is built at the first correction, which an x that is already right never needs."""
+        with self._lock:
+            self._graded = self._graded or Graded(
+                self.cuts, lambda system: self._solver(system, "auto", self._seed, team)
+            )
+            return self._graded
+
+    def finish(self, b: np.ndarray, x: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> Column:
+        """Take x to the goal, in at most `goal.maxiter` sweeps."""
+        return _Column(self, b, goal, allowance, team).run(x)
+
+
+@dataclass(frozen=True)
+class _Judged:
+    x: np.ndarray
+    proof: Proof
+    mean: np.ndarray
+    """Of x on each singular component."""
+    norm: float
+    residual: float
+    error: float
+    reading: Reading
+    suspicion: np.ndarray
+    """How much each node adds to the bound at the nodes."""
+
+    @property
+    def bound(self) -> float:
+        return self.error / (self.norm - self.error) if self.error < self.norm else math.inf
+
+    @property
+    def excess(self) -> float:
+        return float(self.reading.excess.max())
+
+
+class _Column:
+    def __init__(self, finisher: Finisher, b: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> None:
+        self.finisher, self.cuts, self.b, self.goal, self.team = finisher, finisher.cuts, b, goal, team
+        self.certifier = Certifier(finisher.system, self.cuts.forest, Workspace(team, (), b.size))
+        self.gauge = Gauge(self.certifier, allowance)
+        self.demands, self.r = self.cuts.demands(b), np.empty(b.size)
+        self.mean = self.certifier.means(b)
+        self.size = float(self.certifier.subtract(self.mean, b, self.r)[0])
+        # Scaling b down may have rounded entries that became subnormal.
+        self.lost = b.size**2 * (2 * TINY / self.cuts.forest.weight.min()) * allowance.rounded
+
+    def run(self, x: np.ndarray) -> Column:
+        latest = self._judge(x)
+        if not latest.bound < 1 and x.any():
+            latest = self._judge(np.zeros(x.size))
+        best, least, sweeps, idle, reason = latest, (latest.error, latest.reading.bound), 0, 0, "maxiter"
+        while self._rank(best) > (1, 1) and sweeps < self.goal.most_steps(x.size):
+            if not np.isfinite(latest.proof.drops).all() or latest.error == math.inf:
+                reason = "precision"  # x itself would overflow
+                break
+            correction = self.finisher.graded(self.team).correction(latest.proof.drops, self.team)
+            moved = self.cuts.means(correction)
+            step = correction - (latest.mean + moved)[self.cuts.label]
+            before, latest, sweeps = latest, self._judge(self._formed(latest.x + step)), sweeps + 1
+            idle = 0 if self._gained(latest, *least) else idle + 1
+            least = min(least[0], latest.error), np.fmin(least[1], latest.reading.bound)
+            best = min(latest, best, key=self._rank)
+            if self.goal.progress:
+                self.goal.progress(sweeps, min(best.bound, 1.0))
+            if idle and self._rank(best) > (1, 1):
+                tighter, sharp = self._tighten(before, correction, moved, step)
+                best, reason = min(tighter, best, key=self._rank), "precision" if sharp else "stalled"
+                if idle > (0 if np.array_equal(before.x, latest.x) else 1):
+                    break
+                reason = "maxiter"
+        return self._outcome(best, sweeps, reason)
+
+    def _formed(self, x: np.ndarray) -> np.ndarray:
+        self.gauge.settle(x, self.b)
+        self.certifier.mirror(x)
+        return x
+
+    def _rank(self, judged: _Judged) -> tuple[float, float]:
+        """(1, 1) if the goal is met, and more the further it is missed."""
+        score = judged.bound if self.goal.rtol is None else judged.residual / self.size
+        return max(np.fmin(score / self.goal.tolerance, np.inf), 1), max(judged.excess, 1)
+
+    def _gained(self, judged: _Judged, error: float, bounds: np.ndarray) -> bool:
+        """Whether a bound that still misses its goal is well under the least so far."""
+        at_nodes = (judged.reading.bound < bounds / 4) & (judged.reading.excess > 1)
+        return bool(at_nodes.any()) or (self._rank(judged)[0] > 1 and judged.error < error / 2)
+
+    def _judge(self, x: np.ndarray) -> _Judged:
+        proof, mean = self.cuts.prove(self.demands, x), self.cuts.means(x)
+        norm, residual = self.certifier.measure(self.b, self.mean, x, self.r)
+        least = min(float(norm[0]), _LARGEST_NORM) / self.certifier.margin
+        suspicion = np.empty(x.size)
+        suspicion[self.cuts.forest.order] = abs(proof.drops)
+        reading = self._reading(proof.spread + abs(mean), x)
+        return _Judged(x, proof, mean, least, float(residual[0]), proof.error, reading, suspicion)
+
+    def _reading(self, bound: np.ndarray, x: np.ndarray) -> Reading:
+        bound = np.where(bound == 0, 0.0, (bound + self.lost + 4 * TINY) * self.certifier.margin)
+        return self.gauge.reading(bound[:, None], x)
+
+    def _tighten(
+        self, judged: _Judged, correction: np.ndarray, moved: np.ndarray, step: np.ndarray
+    ) -> tuple[_Judged, bool]:
+        """The error is the `step`, and the error of x plus its correction. Also returns whether that rest is small."""
+        rest = self.cuts.prove(self.demands, judged.x, correction)
+        norm = float(self.certifier.measure(self.b, self.mean, correction, self.r)[0][0])
+        error = (norm + rest.error + UNDERFLOW) * self.certifier.margin**2
+        largest = self.cuts.greatest(abs(step), self.cuts.label)
+        reading = self._reading(largest + rest.spread + 8 * UNIT * (abs(judged.mean) + abs(moved)), judged.x)
+        reading = Reading(np.fmin(reading.bound, judged.reading.bound), reading.allowed)
+        tighter = replace(judged, error=np.fmin(error, judged.error), reading=reading, suspicion=abs(step))
+        return tighter, bool(rest.error <= norm or rest.spread.max() <= largest.max())
+
+    def _outcome(self, best: _Judged, sweeps: int, reason: str) -> Column:
+        missed = best.reading.excess[:, 0].argmax() == self.cuts.label
+        return Column(
+            best.x,
+            bound=best.bound if best.x.any() else 1.0,
+            residual=best.residual / self.size,
+            node_error=float(best.reading.bound.max()) + self.lost,
+            excess=best.excess,
+            worst=int(np.argmax(np.where(missed, best.suspicion, -1.0))),
+            sweeps=sweeps,
+            reason=reason,
+        )
