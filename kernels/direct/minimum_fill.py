@@ -2,12 +2,16 @@
 
 An eliminated node becomes an *element*, which stands for the clique on its neighbours. A *variable* is a node that
 waits, with the twins that have merged into it. Its list in `pool` has its elements and then its other neighbours;
-an element's list has its variables. Nodes of the *halo* count as neighbours, but are never eliminated.
+an element's list has its variables.
+
+A *run* writes to a range of nodes alone, and eliminates only the *inner* ones, which have no neighbour outside it.
+So runs on disjoint ranges can share the arrays, side by side.
 """
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +30,20 @@ NODE = np.dtype(
     ],
     align=True,
 )
-"""The nodes to order come first, then the heads of the buckets, then the halo."""
+"""The nodes come first, and then the heads of each run's buckets."""
 
-INNER, BUCKETS, TOTAL, DONE, FREE, LOWEST, STAMP, ENTRIES, FLOPS, WORK, COUNTERS = range(11)
-"""Of `state`. No bucket under LOWEST is in use. ENTRIES and FLOPS are the factor's so far; WORK counts entries read."""
+RUN = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("low", "inner_low", "inner_high", "high"),
+            *("heads", "buckets", "lowest"),  # the first head, their count, and a bucket under which all are empty
+            *("free", "limit"),  # its room in the pool
+            *("done", "goal"),  # counts of nodes
+            *("stamp", "entries", "flops", "work"),  # the last mark, the factor's size so far, the list entries read
+        )
+    ]
+)
 
 _ONE = uint64(1)
 
@@ -52,31 +66,27 @@ def _bucket(degree: int, clique: int, weight: int) -> int:
     return int64(math.sqrt(max(degree * (degree - 1) - clique * (clique - 1), 0) * 4 / weight))
 
 
-@flat_kernel
-def load(indptr: Array, indices: Array, inner: int, number: Array, node: Array, pool: Array, state: Array) -> None:
-    """Make the lists of the first `inner` nodes, whose other neighbours are the halo.
+@helper
+def _within(i: int, low: int, high: int) -> bool:
+    return uint64(i - low) < uint64(high - low)
 
-    `node` starts as zero. `number` starts as NONE, and gets the record of each later node that is in the halo.
-    """
-    buckets = state[BUCKETS]
-    count, free = inner + buckets, int64(indptr[inner])
-    for head in range(inner, count):
+
+@flat_kernel
+def start(indptr: Array, node: Array, pool: Array, runs: Array, fresh: bool) -> None:
+    """Put a run's inner variables in its buckets. If `fresh`, its nodes' lists are the graph's rows."""
+    run = runs[0]
+    for head in range(run.heads, run.heads + run.buckets):
         node[head].later = node[head].earlier = head
-    for i in range(inner):
-        degree = int64(indptr[i + 1] - indptr[i])
-        node[i].start, node[i].length, node[i].degree, node[i].weight = indptr[i], degree, degree, 1
-        _enqueue(node, uint32(i), uint32(inner + min(_bucket(degree, 0, 1), buckets - 1)))
-    for p in range(free):
-        j = pool[p] = indices[p]
-        if j >= inner:
-            if number[j - inner] == NONE:
-                number[j - inner], node[count].weight, node[count].later, node[count].earlier = count, 1, count, count
-                count += 1
-            pool[p] = number[j - inner]
-            node[pool[p]].start += 1
-    for i in range(inner + buckets, count):  # the halo lists only elements, and each of those takes a neighbour
-        node[i].start, free = free, free + node[i].start
-    state[INNER], state[TOTAL], state[FREE] = inner, count - buckets, free
+    for i in range(uint32(run.low), uint32(run.high)):
+        own = node[i]
+        if fresh:
+            own.start, own.elements, own.weight, own.mark = indptr[i], 0, 1, 0
+            own.length = own.degree = indptr[i + 1] - indptr[i]
+        own.later = own.earlier = i
+        if own.weight and _within(int64(i), run.inner_low, run.inner_high):
+            clique = node[pool[own.start + own.elements - 1]].degree - own.weight if own.elements else 0
+            bucket = min(_bucket(int64(own.degree), clique, int64(own.weight)), run.buckets - 1)
+            _enqueue(node, uint32(i), uint32(run.heads + bucket))
 
 
 @helper
@@ -111,7 +121,7 @@ def _weigh_outsides(node: Array, pool: Array, first: int, last: int, stamp: int)
 
 
 @helper
-def _prune(node: Array, pool: Array, i: int, pivot: int) -> int:
+def _prune(node: Array, pool: Array, i: int, pivot: int, low: int, high: int) -> int:
     """Put the pivot in i's list in place of all that it covers. Returns a bound on the weight of the rest."""
     start = end = uint64(node[i].start)
     middle, outside, digest = start + uint64(node[i].elements), 0, 0
@@ -123,6 +133,7 @@ def _prune(node: Array, pool: Array, i: int, pivot: int) -> int:
     for p in range(middle, start + uint64(node[i].length)):
         j = pool[end] = pool[p]
         weight = max(node[j].weight, 0)
+        weight = weight if _within(int64(j), low, high) else 1  # another run may be changing it
         end, outside, digest = end + uint64(weight > 0), outside + weight, digest + int64(j) * (weight > 0)
     pool[end] = pool[place]
     pool[place] = pivot
@@ -158,36 +169,37 @@ def _merge_twin(node: Array, pool: Array, ring: Array, table: Array, mask: int, 
 
 
 @helper
-def _rescore(node: Array, pool: Array, first: int, last: int, clique: int, state: Array) -> int:
+def _rescore(node: Array, pool: Array, first: int, last: int, clique: int, run: Any) -> int:
     """Put the variables of the pivot's element back in the buckets, and drop the merged ones. Returns the new end."""
-    inner, left, lowest, end = state[INNER], state[TOTAL] - state[DONE], state[LOWEST], first
+    lowest, end = run.lowest, first
     for p in range(first, last):
         i = pool[end] = pool[p]
         weight = node[i].weight = -node[i].weight
         end += uint64(weight > 0)
-        if i >= inner:
+        degree = node[i].degree = min(node[i].degree + clique, run.heads - run.done) - weight
+        if not _within(int64(i), run.inner_low, run.inner_high):
             node[i].later = node[i].earlier = i
         elif weight:
-            degree = node[i].degree = min(node[i].degree + clique, left) - weight
-            bucket = min(_bucket(degree, clique - weight, weight), state[BUCKETS] - 1)
-            _enqueue(node, i, uint32(inner + bucket))
+            bucket = min(_bucket(degree, clique - weight, weight), run.buckets - 1)
+            _enqueue(node, i, uint32(run.heads + bucket))
             lowest = min(lowest, bucket)
-    state[LOWEST] = lowest
+    run.lowest = lowest
     return end
 
 
 @flat_kernel
-def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array, state: Array, until: int) -> None:
-    """Go on with `order`, until it is whole, the pool may overflow, or WORK reaches `until`.
+def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array, runs: Array, until: int) -> None:
+    """Go on with a run's `order`, until it has its goal, its room may overflow, or its work reaches `until`.
 
     `ring` starts as the identity, and links each variable's nodes in a circle. `table` has four entries a node.
     """
-    inner, stamp = state[INNER], state[STAMP]
-    while state[DONE] < inner and state[WORK] < until and state[FREE] + state[TOTAL] < pool.size:
-        head = uint32(inner + state[LOWEST])
+    run = runs[0]
+    low, inner_low, inner_high, high, stamp = run.low, run.inner_low, run.inner_high, run.high, run.stamp
+    while run.done < run.goal and run.work < until and run.free + high - low < run.limit:
+        head = uint32(run.heads + run.lowest)
         while node[head].later == head:
             head = uint32(head + 1)
-        pivot, first, state[LOWEST] = node[head].later, uint64(state[FREE]), head - inner
+        pivot, first, run.lowest = node[head].later, uint64(run.free), head - run.heads
         _dequeue(node, pivot)
         node[pivot].weight, stamp = 0, stamp + 1
         last, clique = _form_element(node, pool, pivot, first)
@@ -200,19 +212,19 @@ def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array,
         for p in range(first, last):
             i = pool[p]
             work += node[i].length + 8
-            outside = _prune(node, pool, i, pivot)
-            if i < inner and outside:
-                node[i].degree = min(node[i].degree, outside)
+            outside, inner = _prune(node, pool, i, pivot, low, high), _within(int64(i), inner_low, inner_high)
+            node[i].degree = min(node[i].degree, outside)
+            if inner and outside:
                 stamp = _merge_twin(node, pool, ring, table, mask, i, stamp)
-            elif i < inner:  # it has no neighbour but the pivot's, so it goes with it at no cost in fill
+            elif inner:  # it has no neighbour but the pivot's, so it goes with it at no cost in fill
                 clique, node[i].weight = clique + node[i].weight, 0
                 ring[i], ring[pivot] = ring[pivot], ring[i]
-        done, member = state[DONE], pivot
-        while member != pivot or done == state[DONE]:
+        done, member = run.done, pivot
+        while member != pivot or done == run.done:
             order[done], member, done = member, ring[member], done + 1
-        width, state[DONE] = done - state[DONE], done
-        last = _rescore(node, pool, first, last, clique, state)
+        width, run.done = done - run.done, done
+        last = _rescore(node, pool, first, last, clique, run)
         node[pivot].start, node[pivot].length, node[pivot].degree = first, last - first, clique
-        state[ENTRIES] += width * clique + width * (width - 1) // 2
-        state[FLOPS] += width * (clique * (clique + width) + width * width // 3)
-        state[FREE], state[STAMP], state[WORK] = last, stamp, state[WORK] + work
+        run.entries += width * clique + width * (width - 1) // 2
+        run.flops += width * (clique * (clique + width) + width * width // 3)
+        run.free, run.stamp, run.work = last, stamp, run.work + work

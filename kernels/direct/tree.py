@@ -67,7 +67,12 @@ def count_columns(bounds: Array, pattern: Array, parent: Array, post: Array, scr
     for k in range(n + 1):
         ancestor[k] = previous[k] = k
     for k in range(n):
-        j = post[k]
+        j, near, far = post[k], post[min(k + 8, n - 1)], post[min(k + 16, n - 1)]
+        prefetch(bounds[far], 0)
+        prefetch(pattern, bounds[near, 1])
+        prefetch(parent, far)
+        prefetch(count, far)
+        prefetch(ancestor, far)
         for p in range(bounds[j, 1], bounds[j + 1, 0]):
             i = pattern[p]
             meeting, previous[i] = ancestor[ancestor[previous[i]]], j
@@ -204,6 +209,8 @@ def list_rows(old: tuple, moved: Array, layout: tuple, rows: Array, updates: tup
         own, effort = first[t], 0
         for i in range(own, first[t + 1]):
             rows[uint64(row_starts[t] + i - own)] = last_row[t] = i
+            prefetch(bounds[moved[min(i + 16, moved.size - 1)]], 0)
+            prefetch(pattern, bounds[moved[min(i + 8, moved.size - 1)], 0])
             for p in range(bounds[moved[i], 0], bounds[moved[i], 1]):
                 s = old_owner[pattern[p]]
                 while last_row[s] != i:

@@ -35,6 +35,7 @@ _LONG_ROW = 32  # entries
 _MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
 _SOME_CLIQUES, _ALL_CLIQUES = 0.35, 0.88  # shares of the nodes
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
+_MOSTLY_LEAVES = 0.5  # of the nodes
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
 
 
@@ -136,15 +137,22 @@ class Setup:
         return expanding and not _has_communities(graph)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
-        """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first."""
-        if graph.n <= _CACHED or graph.sample.far < 0.5:
+        """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first.
+
+        They go in any case if most nodes are leaves, which are stripped much quicker than they are peeled.
+        """
+        if graph.n <= _CACHED:
+            return NO_FACTOR, graph
+        scattered = graph.sample.far >= 0.5
+        if not scattered and graph.sample.leaves < _MOSTLY_LEAVES:
             return NO_FACTOR, graph
         if graph.sample.leaves * graph.n * _LEAFY >= graph.entries:
             block, graph, degrees = strip_trees(graph)
             blocks: tuple[Block, ...] = (block,)
         else:
             blocks, degrees = (), graph.degrees().astype(INDEX)
-        kept, graph = graph.renumbered(self.forest().order, degrees, self.team)
+        order = self.forest().order if scattered else np.arange(graph.n, dtype=INDEX)
+        kept, graph = graph.renumbered(order, degrees, self.team)
         return Factor(blocks, kept), graph
 
     def peel(self, graph: Graph) -> tuple[Factor, Graph]:

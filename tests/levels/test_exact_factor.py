@@ -15,6 +15,7 @@ from lapsolver import gallery
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver._levels.exact import factor as numbers
+from lapsolver._levels.exact import greedy, ordering
 from lapsolver._levels.exact import structure as symbols
 from lapsolver._levels.exact.factor import ExactFactor
 from lapsolver._levels.exact.structure import analyse
@@ -95,11 +96,31 @@ def test_vectors_and_blocks_agree_with_superlu_for_any_count_of_groups(seed, n, 
         patch.setattr(symbols, "_THREADED", 10)
         patch.setattr(numbers, "_SHARED", 300)
         patch.setattr(numbers, "_SLICE", 2000)
+        patch.setattr(ordering, "POOL", 1)  # so that the lists outgrow it
+        patch.setattr(greedy, "_LEAST_RANGE", 20)
+        patch.setattr(greedy, "_LEAST_DEPTH", 1)
         factor = factored(graph_of(adjacency, leak), team)
         np.testing.assert_allclose(solved(factor, b, team), exact, rtol=1e-9)
         x = solved(factor, b[:, 0], team)
     np.testing.assert_allclose(x, exact[:, 0], rtol=1e-9)
     assert np.array_equal(x, solved(factor, b[:, 0])), "the threads that run the groups change no bit"
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(SEEDS, st.integers(20, 60), st.integers(2, 6))
+def test_ranges_that_are_ordered_side_by_side_give_one_order_of_little_more_fill(seed, side, threads):
+    random = np.random.default_rng(seed)
+    upper = sp.triu(-gallery.mesh(side**2, seed) if seed % 2 else -gallery.grid(side, side), 1, format="csr")
+    upper.data *= random.random(upper.nnz) < random.uniform(0.7, 1.2)
+    graph = graph_of(upper + upper.T, np.ones(side**2))
+    with pytest.MonkeyPatch.context() as patch, Team(threads, 10**6) as team:
+        patch.setattr(greedy, "_LEAST_RANGE", 50)
+        patch.setattr(greedy, "_LEAST_DEPTH", 2)
+        patch.setattr(greedy, "_SLICE", 3000)
+        structure, again = analyse(graph, team), analyse(graph, team)
+    assert np.array_equal(np.sort(structure.order), np.arange(side**2))
+    assert np.array_equal(structure.order, again.order)
+    assert structure.entries < 1.5 * analyse(graph, Team()).entries
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -1,1 +1,3 @@
-"""The exact factor of a whole graph: an `ordering`, the `structure` that follows from it, and the `factor` itself."""
+"""The exact factor of a whole graph: an `ordering`, `greedy` in the core; the `structure` that follows from it; and
+the `factor` itself.
+"""

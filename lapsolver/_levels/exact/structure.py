@@ -63,7 +63,7 @@ def analyse(graph: Graph, team: Team) -> Structure:
 
 def analyse_if(graph: Graph, team: Team, affordable: Affordable) -> Structure | None:
     """None if the factor is not affordable, which is known before anything of its size is allocated."""
-    order = find_order(graph, affordable)
+    order = find_order(graph, team, affordable)
     if order is None:
         return None
     n = graph.n
