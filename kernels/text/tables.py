@@ -60,16 +60,22 @@ def _halves(x: float) -> tuple[float, float]:
 
 
 @helper
+def product_error(x: float, y: float) -> float:
+    """What rounding takes from x * y, exactly (Dekker)."""
+    a, b = _halves(x)
+    c, d = _halves(y)
+    return ((a * c - x * y) + a * d + b * c) + b * d
+
+
+@helper
 def _rounded(digits: np.uint64, power: float, power_rest: float) -> float:
-    """digits * (power + power_rest) by Dekker's exact product; NaN if it is too near a tie to round with certainty."""
+    """digits * (power + power_rest), or NaN if it is too near a tie to round with certainty."""
     top = float(digits >> np.uint64(11)) * 2048.0
     bottom = float(digits & np.uint64(2047))
     head = top + bottom
     rest = bottom - (head - top)
     product = head * power
-    a, b = _halves(head)
-    c, d = _halves(power)
-    error = (((a * c - product) + a * d + b * c) + b * d) + (head * power_rest + rest * power)
+    error = product_error(head, power) + (head * power_rest + rest * power)
     doubt = product * 2.0**-98
     return product + error if product + (error - doubt) == product + (error + doubt) else np.nan
 
