@@ -9,7 +9,6 @@ import os
 import sys
 import threading
 import time
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
@@ -17,11 +16,31 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from lapsolver._base.errors import InputError
-from lapsolver._files import write_table
+from lapsolver._base.errors import InputError, hearer
+from lapsolver._files import GraphFile, write_table
+from lapsolver._files.output import check_fit, check_name, is_raster, suffixes, write_raster
 
 JSON_VERSION = 1
+_INPUTS, _OUTPUTS = ("input", "rhs", "fixed", "pairs", "mass", "positions"), ("output", "flow", "plot")
+_WHOLE = (".xlsx", ".tif", ".tiff")  # formats that cannot be written in parts
 _PREVIEW = 10  # rows of a long table on a terminal
+
+
+class _CompilerTime(event.Listener):
+    """The seconds for which numba has held its lock, to compile kernels or to load them."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._start = 0.0, 0, 0.0
+
+    def on_start(self, acquired: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._start = time.perf_counter()
+
+    def on_end(self, released: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.perf_counter() - self._start
 
 
 class Console(event.Listener):
@@ -32,14 +51,16 @@ class Console(event.Listener):
         self._said: list[str] = []
         self._held: list[str] = []
         self._context = contextlib.ExitStack()
+        self._compiler = _CompilerTime()
+        self._seconds = 0.0
+        self._printed_table = False
         self.compiled = False
 
     def __enter__(self) -> Console:
         check_targets(self._options)
         self._context.enter_context(event.install_listener("numba:compile", self))
-        self._context.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *where, **more: self.note(str(message), warning=True)
+        self._context.enter_context(event.install_listener("numba:compiler_lock", self._compiler))
+        self._context.callback(hearer.reset, hearer.set(lambda message: self.note(message, warning=True)))
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -84,12 +105,53 @@ class Console(event.Listener):
             counter.join()
             print("\r\033[K" * sys.stderr.isatty(), end="", file=sys.stderr, flush=True)
 
+    @contextlib.contextmanager
+    def timed(self) -> Iterator[None]:
+        """Add the time within, less that of compilation, to `seconds`."""
+        start = time.perf_counter() - self._compiler.seconds
+        yield
+        self._seconds += time.perf_counter() - self._compiler.seconds - start
+
+    @property
+    def seconds(self) -> float:
+        return round(max(self._seconds, 0.0), 3)
+
+    def check_fit(self, graph: GraphFile, columns: int = 1) -> None:
+        """Before the solve, refuse outputs that could not hold so many columns of values on this graph."""
+        output, flow = self._options.output, vars(self._options).get("flow")
+        if output:
+            check_fit(output, graph.nodes.size, columns, graph.grid)
+        if flow:
+            check_fit(flow, (graph.matrix.nnz - graph.nodes.size) // 2, columns, graph.grid)
+
+    def write(self, path: str, table: dict[str, np.ndarray]) -> None:
+        """Standard output, which is called -, gets UTF-8 as a file would, unless it is a terminal."""
+        if path != "-":
+            return write_table(path, table)
+        sys.stdout.flush()
+        write_table(sys.stdout if sys.stdout.isatty() else getattr(sys.stdout, "buffer", sys.stdout), table)
+        sys.stdout.flush()
+        self._printed_table = True
+
+    def report_nodes(self, summary: dict[str, Any], graph: GraphFile, columns: dict[str, np.ndarray]) -> None:
+        """Report values on the nodes. A raster's go to a raster, or to a table with the row and column of each."""
+        output, ids = self._options.output, {"node": graph.nodes}
+        if graph.grid and output and is_raster(output, graph.grid):
+            write_raster(output, graph.grid, graph.nodes, [*columns.values()])
+            return self.report(summary | {"output": output})
+        if graph.grid and not output and is_raster(vars(self._options).get("flow") or "", graph.grid):
+            self.note("--output writes the potentials as well")
+            return self.report(summary)
+        if graph.grid:
+            ids["row"], ids["column"] = np.divmod(graph.nodes, graph.grid.shape[1])
+        self.report(summary, ids | columns)
+
     def report(self, summary: dict[str, Any], table: dict[str, np.ndarray] | None = None, text: str = "") -> None:
         """Write the table, and print the summary wherever the table is not."""
         while self._held:
             self._line(f"note: {self._held.pop(0)}")
         output = getattr(self._options, "output", None)
-        if table and output:
+        if table and output and output != "-":
             write_table(output, table)
             summary, table = {**summary, "output": output}, None
         if self._options.json:
@@ -98,35 +160,42 @@ class Console(event.Listener):
             return
         if table:
             rows = len(next(iter(table.values())))
-            preview = sys.stdout.isatty() and rows > 4 * _PREVIEW
-            write_table(sys.stdout, {title: column[: _PREVIEW if preview else None] for title, column in table.items()})
+            preview = sys.stdout.isatty() and rows > 4 * _PREVIEW and not output
+            self.write("-", {title: column[: _PREVIEW if preview else None] for title, column in table.items()})
             if preview:
                 print(f"... {rows - _PREVIEW:,} more rows; give --output FILE, or redirect, for all")
             sys.stdout.flush()
         lines = [f"{name.replace('_', ' '):<24}{_shown(value)}" for name, value in summary.items()]
-        print("\n".join(lines + ["", text] * bool(text)), file=sys.stderr if table else sys.stdout)
+        print("\n".join(lines + ["", text] * bool(text)), file=sys.stderr if self._printed_table else sys.stdout)
 
 
 def check_targets(options: Namespace) -> None:
-    """Before any work, refuse outputs that have no folder or would replace an input or each other."""
-    paths = {name: vars(options).get(name) for name in ("input", "rhs", "fixed", "pairs", "output", "flow", "plot")}
+    """Before any work, refuse outputs that cannot be written or would replace an input or each other."""
+    given = vars(options)
+    if given.get("flow") == "-" and (options.json or options.output in (None, "-")):
+        raise InputError("--flow - needs standard output to itself; give --output FILE, and leave out --json")
+    if given.get("mpi") and options.output and (suffixes(options.output)[1] or suffixes(options.output)[0] in _WHOLE):
+        raise InputError(f"--output {options.output}: with --mpi each rank writes a part; choose .csv, .tsv or .npy")
     seen: dict[str, str] = {}
-    for name, path in paths.items():
-        real = os.path.realpath(path) if path else None
-        if real and name in ("output", "flow", "plot"):
-            if real in seen:
-                raise InputError(f"--{name} {path} would overwrite the {seen[real]} file; choose another name")
-            if not os.path.exists(path or "") and not os.path.isdir(os.path.dirname(real)):
-                raise InputError(f"--{name} {path}: the folder does not exist")
-        if real:
-            seen[real] = name
+    for name in (*_INPUTS, *_OUTPUTS):
+        path = given.get(name)
+        if not path or path == "-":
+            continue
+        real = os.path.realpath(os.path.expanduser(path))
+        if name in _OUTPUTS and real in seen and not real.startswith(os.devnull):
+            raise InputError(f"--{name} {path} would overwrite the {seen[real]} file; choose another name")
+        if name in _OUTPUTS and not os.path.exists(path) and not os.path.isdir(os.path.dirname(real)):
+            raise InputError(f"--{name} {path}: the folder does not exist")
+        if name in ("output", "flow"):
+            check_name(path)
+        seen[real] = name
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return "  ".join(map(_shown, value))
+        return (", " if any(isinstance(item, str) for item in value) else "  ").join(map(_shown, value))
     if isinstance(value, float):
         return f"{value:.10g}"
     return f"{value:,}" if isinstance(value, int) else str(value)

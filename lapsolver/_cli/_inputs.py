@@ -5,19 +5,25 @@ from __future__ import annotations
 import ast
 import inspect
 import os
+import re
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lapsolver import Solver, gallery
+from lapsolver import gallery
 from lapsolver._base.errors import InputError
 from lapsolver._cli._console import Console
-from lapsolver._files import GraphFile, find_rows, read_graph, read_vector
+from lapsolver._cli._options import GALLERY
+from lapsolver._files import GraphFile, find_rows, read_graph, read_positions, read_vector
+from lapsolver._files.found import Choices
+from lapsolver._files.rasters import listed_cells, no_cell
+from lapsolver._files.source import Source
+from lapsolver._files.vectors import holds_square_matrix
+from lapsolver._solver.solver import Solver
 
-GALLERY = [name for name in gallery.__all__ if name not in ("congested_grid", "das_sarma_paths", "reweighted")]
-READING = ("format", "kind", "weights", "repeats", "weight_column", "encoding", "decimal")
+READING = (*Choices._fields, "encoding", "decimal", "sheet")
 
 
 def load_graph(options: Namespace, console: Console) -> GraphFile:
@@ -34,8 +40,40 @@ def load_graph(options: Namespace, console: Console) -> GraphFile:
         label = components(graph)
         rows = np.flatnonzero(label == np.bincount(label).argmax())
         console.note(f"kept the largest component, {rows.size:,} of {label.size:,} nodes")
-        graph = replace(graph, matrix=graph.matrix[rows][:, rows], nodes=graph.nodes[rows])
+        graph = _part(graph, rows)
+    if vars(options).get("positions"):
+        graph = replace(graph, positions=_positions(options, graph))
     return graph
+
+
+def _part(graph: GraphFile, rows: np.ndarray) -> GraphFile:
+    kept = {
+        name: getattr(graph, name)[rows] for name in ("nodes", "positions", "mass") if getattr(graph, name) is not None
+    }
+    if graph.faces is not None:
+        kept["faces"] = np.searchsorted(rows, graph.faces[np.isin(graph.faces, rows).all(axis=1)])
+    return replace(graph, matrix=graph.matrix[rows][:, rows], **kept)
+
+
+def _positions(options: Namespace, graph: GraphFile) -> np.ndarray:
+    places = read_positions(options.positions, graph.nodes, **decoding(options))
+    return places if graph.faces is None else np.pad(places, ((0, 0), (0, 1)))
+
+
+def typed_rows(graph: GraphFile, labels: list[str]) -> np.ndarray:
+    """The rows of nodes as they are typed: by id, or in a raster as ROW,COLUMN."""
+    if graph.grid is None:
+        return find_rows(graph.nodes, labels)
+    rows = []
+    for label in labels:
+        if cell := re.fullmatch(r"\s*(-?\d{1,15})\s*,\s*(-?\d{1,15})\s*", label):
+            place = np.array([cell.groups()], np.float64)
+            rows.append(listed_cells(graph.grid, graph.nodes, place)[0])
+            if rows[-1] < 0:
+                raise InputError(no_cell(graph.grid, *place[0]))
+        else:
+            rows.append(find_rows(graph.nodes, [label])[0])
+    return np.array(rows)
 
 
 def components(graph: GraphFile) -> np.ndarray:
@@ -78,10 +116,33 @@ def check_demand(options: Namespace) -> None:
         raise InputError("--source and --sink go together")
 
 
+def decoding(options: Namespace) -> dict[str, Any]:
+    """How the files beside the graph are read."""
+    return {"encoding": options.encoding, "decimal": options.decimal, "sheet": options.values_sheet}
+
+
 def read_values(path: str, options: Namespace, graph: GraphFile, missing: float = 0.0) -> np.ndarray:
-    return read_vector(
-        path, graph.nodes, ids=options.ids, missing=missing, encoding=options.encoding, decimal=options.decimal
-    )
+    return read_vector(path, graph.nodes, ids=options.ids, missing=missing, grid=graph.grid, **decoding(options))
+
+
+def load_mass(options: Namespace, graph: GraphFile) -> tuple[str, Any]:
+    """Where the masses come from, and what `lowest_eigenpairs` takes for them."""
+    name = options.mass or ("none" if graph.mass is None else "mesh")
+    if name == "mesh" and graph.mass is None:
+        raise InputError("--mass mesh is for a triangle mesh; give a file of masses, or degree")
+    if name == "mesh" and graph.mass is not None and not graph.mass.all():
+        node = graph.nodes[graph.mass.argmin()]
+        raise InputError(f"vertex {node} is in no triangle, so it has no mass; --largest-component drops it")
+    if name in ("none", "mesh", "degree"):
+        return name, {"none": None, "mesh": graph.mass, "degree": name}[name]
+    if holds_square_matrix(Source(name, options.encoding)):
+        return name, read_graph(name, kind="system", encoding=options.encoding, decimal=options.decimal).matrix
+    mass = read_values(name, options, graph, np.nan)
+    if mass.ndim > 1:
+        raise InputError(f"{name}: has {mass.shape[1]} columns of values; keep only the masses")
+    if not (mass > 0).all():
+        raise InputError(f"{name}: node {graph.nodes[(mass > 0).argmin()]} needs a positive mass")
+    return name, mass
 
 
 def load_demand(options: Namespace, console: Console, graph: GraphFile, solver: Solver) -> np.ndarray:
@@ -90,7 +151,7 @@ def load_demand(options: Namespace, console: Console, graph: GraphFile, solver: 
     engine, n = solver._engine, graph.nodes.size
     group = engine.forest.labels()
     if options.source is not None:
-        source, sink = find_rows(graph.nodes, [options.source, options.sink])
+        source, sink = typed_rows(graph, [options.source, options.sink])
         if source == sink:
             raise InputError("--source and --sink are the same node")
         if group[source] != group[sink] and not engine.system.covered:

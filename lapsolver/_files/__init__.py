@@ -1,10 +1,13 @@
 """Readers and writers of graph files."""
 
 from lapsolver._files.edges import REPEATS, WEIGHTS
-from lapsolver._files.graph import FORMATS, KINDS, GraphFile, read_graph
+from lapsolver._files.formats import FORMATS
+from lapsolver._files.found import GraphFile
+from lapsolver._files.graph import KINDS, read_graph
 from lapsolver._files.ids import find_rows
-from lapsolver._files.vectors import read_pairs, read_vector
-from lapsolver._files.write import atomic, write_table
+from lapsolver._files.output import write_table
+from lapsolver._files.vectors import read_pairs, read_positions, read_vector
+from lapsolver._files.write import atomic
 
 __all__ = [
     "FORMATS",
@@ -16,6 +19,7 @@ __all__ = [
     "find_rows",
     "read_graph",
     "read_pairs",
+    "read_positions",
     "read_vector",
     "write_table",
 ]

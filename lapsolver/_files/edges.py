@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._files.found import Columns
 from lapsolver._files.layout import word
-from lapsolver._files.source import Source, option, shown
+from lapsolver._files.voice import Voice, option, shown
 
-WEIGHTS = ("conductance", "resistance", "ignore")
+WEIGHTS = ("conductance", "resistance", "signed", "ignore")
 REPEATS = ("sum", "mean", "min", "max", "first", "error")
 
 _LENGTHS = r"resistances?|ohms?|impedance|reactance|length|distance|dist|cost"
@@ -37,6 +38,8 @@ class Listing:
     """An entry on one side of the diagonal stands for its mirror image too."""
     lengths: str = ""
     """Why the values seem to be lengths or resistances, if they do."""
+    columns: Columns | None = None
+    positions: np.ndarray | None = None
 
     def pair(self, tail: int, head: int) -> str:
         return "({!r}, {!r})".format(*self.nodes[[tail, head]].tolist())
@@ -47,7 +50,7 @@ class Listing:
         tails, heads = self.tails[kept], self.heads[kept]
         return replace(self, tails=tails, heads=heads, values=values, line=lambda at: line(np.flatnonzero(kept)[at]))
 
-    def refuse(self, source: Source, found: np.ndarray, problem: str) -> None:
+    def refuse(self, source: Voice, found: np.ndarray, problem: str) -> None:
         """Refuse the first value that a mask marks, if it marks any."""
         if self.values is not None and found.any():
             at = int(found.argmax())
@@ -55,7 +58,7 @@ class Listing:
             raise source.error(f"{where} has the value {self.values[at]}; {problem}", self.line(at))
 
 
-def find_weight(source: Source, titles: list[str]) -> str | None:
+def find_weight(source: Voice, titles: list[str]) -> str | None:
     """The column or attribute whose name says that it holds the weights."""
     for names in _WEIGHT_NAMES:
         found = [title for title in titles if re.fullmatch(names, word(title))]
@@ -67,24 +70,29 @@ def find_weight(source: Source, titles: list[str]) -> str | None:
     return None
 
 
+def is_weight_title(title: str) -> bool:
+    return re.fullmatch("|".join(_WEIGHT_NAMES), word(title)) is not None
+
+
 def named_lengths(title: str) -> str:
     return f"they are named {shown(title)}" if re.fullmatch(_LENGTHS, word(title)) else ""
 
 
-def note_unweighted(source: Source, title: str) -> None:
+def note_unweighted(source: Voice, title: str) -> None:
     choices = f"{option('weight_column', title)} or {option('weights', 'ignore')}"
     source.note(f"every edge has weight 1, and {shown(title)} is not used; settle it with {choices}", warning=True)
 
 
-def graph_laplacian(source: Source, listing: Listing, weights: str | None, repeats: str | None) -> sp.csr_array:
+def graph_laplacian(source: Voice, listing: Listing, weights: str | None, repeats: str | None) -> sp.csr_array:
     n, edge = len(listing.nodes), listing.tails != listing.heads
     source.check_size(n, len(edge))
-    if not edge.all():
+    has_diagonal = not edge.all()
+    if has_diagonal:
         source.note(f"self-loops have no effect ({len(edge) - np.count_nonzero(edge):,} listed)")
         listing = listing.select(edge)
     if weights == "ignore":
         listing = replace(listing, values=None)
-    check_weights(source, listing, weights)
+    check_weights(source, listing, weights, has_diagonal)
     upper = _merge(source, listing, weights == "resistance", repeats)
     source.check_size(n, n + 2 * upper.nnz)
     upper.data *= -1
@@ -98,14 +106,19 @@ def graph_laplacian(source: Source, listing: Listing, weights: str | None, repea
     return lower + upper
 
 
-def check_weights(source: Source, listing: Listing, weights: str | None) -> None:
+def check_weights(source: Voice, listing: Listing, weights: str | None, has_diagonal: bool) -> None:
     values = listing.values
     if values is None:
         if weights == "resistance":
             source.note("there are no weights, so every resistance is 1")
         return
-    remedy = f"pass {option('weights', 'ignore')} for unit weights, or {option('kind', 'system')} for a system matrix"
-    listing.refuse(source, values < 0, f"a weight cannot be negative: {remedy}")
+    remedy = f"pass {option('weights', 'ignore')} for unit weights"
+    if weights != "resistance":
+        remedy += f", or {option('weights', 'signed')} to keep conductances of either sign"
+    if has_diagonal:
+        remedy += f", or {option('kind', 'system')} if these are the entries of the system itself"
+    if weights != "signed":
+        listing.refuse(source, values < 0, f"a weight cannot be negative: {remedy}")
     if weights == "resistance":
         listing.refuse(source, values == 0, "a resistance must be positive: merge the two nodes")
         source.note("the weights are read as resistances")
@@ -130,7 +143,7 @@ def _sort_pairs(n: int, tails: np.ndarray, heads: np.ndarray) -> sp.csr_array:
     return pairs
 
 
-def _merge(source: Source, listing: Listing, invert: bool, repeats: str | None) -> sp.csr_array:
+def _merge(source: Voice, listing: Listing, invert: bool, repeats: str | None) -> sp.csr_array:
     """Return the upper triangle of conductances of a listing without loops."""
     n, values = len(listing.nodes), listing.values
     upper = _sort_pairs(n, listing.tails, listing.heads)
@@ -156,7 +169,7 @@ def _merge(source: Source, listing: Listing, invert: bool, repeats: str | None) 
 
 
 def _combine(
-    source: Source,
+    source: Voice,
     listing: Listing,
     values: np.ndarray,
     positions: np.ndarray,
@@ -166,24 +179,27 @@ def _combine(
 ) -> np.ndarray:
     """One conductance for each run of `positions` that lists the same pair."""
     listed, counts = values[positions].astype(np.float64, copy=False), np.diff(starts, append=len(positions))
-    tolerance = 1e-6 if values.dtype == np.float32 else 1e-12
-    reciprocal = (counts == 2) & (abs(listed[starts] - listed[starts + 1]) <= tolerance * listed[starts])
-    reciprocal &= (listing.tails[positions[starts]] != listing.tails[positions[starts + 1]]) & (repeats != "sum")
-    if reciprocal.any():
-        source.note(f"a pair listed in both directions with one weight is one edge ({reciprocal.sum():,} such)")
-    if not reciprocal.all() and repeats in (None, "error"):
-        run = reciprocal.argmin()
+    echo = np.zeros(len(listed), bool)
+    if repeats != "sum":
+        forward = listing.tails[positions] < listing.heads[positions]
+        echo = _echoes(listed, forward, starts, counts, 1e-6 if values.dtype == np.float32 else 1e-12)
+    if echo.any():
+        source.note(f"a pair listed in both directions with one weight is one edge ({echo.sum():,} such)")
+    parallel = counts - np.add.reduceat(echo, starts, dtype=np.int64) > 1
+    if parallel.any() and repeats in (None, "error"):
+        run = parallel.argmax()
         again = np.sort(positions[starts[run] :][: counts[run]])[1]
         pair = listing.pair(listing.tails[again], listing.heads[again])
         if repeats:
             raise source.error(f"the pair {pair} is repeated", listing.line(again))
+        confirm = "" if echo.any() else f"{option('repeats', 'sum')} confirms this, and "  # it would add the echoes
         source.note(
-            f"the repeats of a pair such as {pair} are added as parallel conductors ({(~reciprocal).sum():,} such); "
-            f"choose with {option('repeats', 'sum')}, or mean, min, max or first",
+            f"the repeats of a pair such as {pair} are added as parallel conductors ({parallel.sum():,} such); "
+            f"{confirm}{option('repeats', 'mean')}, min, max or first keeps one",
             warning=True,
         )
     if repeats in (None, "sum", "error"):
-        return np.add.reduceat(1 / listed if invert else listed, starts) / (1 + reciprocal)
+        return np.add.reduceat(np.where(echo, 0, 1 / listed if invert else listed), starts)
     if repeats == "mean":
         merged = np.add.reduceat(listed, starts) / counts
     elif repeats == "first":
@@ -191,3 +207,20 @@ def _combine(
     else:
         merged = (np.minimum if repeats == "min" else np.maximum).reduceat(listed, starts)
     return 1 / merged if invert else merged
+
+
+def _echoes(
+    listed: np.ndarray, forward: np.ndarray, starts: np.ndarray, counts: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Mark the listings that only repeat another in the opposite direction. Each is the echo of at most one."""
+    order, run = np.arange(len(listed)), np.repeat(np.arange(len(starts)), counts)
+    long = np.flatnonzero(counts[run] > 2)
+    order[long] = long[np.lexsort((listed[long], run[long]))]
+    listed, forward = listed[order], forward[order]
+    opens = np.r_[True, abs(np.diff(listed)) > tolerance * abs(listed[1:])]  # a group of one pair and one weight
+    opens[starts] = True
+    group = np.cumsum(opens) - 1
+    mostly_forward = 2 * np.bincount(group, forward) >= np.bincount(group)
+    echo = np.empty(len(listed), bool)
+    echo[order] = forward != mostly_forward[group]
+    return echo

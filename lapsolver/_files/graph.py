@@ -2,51 +2,19 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from lapsolver._base.arguments import one_of
-from lapsolver._base.errors import InputError
 from lapsolver._files.edges import REPEATS, WEIGHTS, Listing, graph_laplacian
-from lapsolver._files.formats.binary import read_mat, read_npy, read_npz
-from lapsolver._files.formats.edge_list import MarketBody, read_edge_list
-from lapsolver._files.formats.market import BANNER, PROBLEM, read_dimacs, read_market, read_metis
-from lapsolver._files.formats.markup import read_markup
-from lapsolver._files.matrix import adjacency_listing, find_kind, matrix_listing, system_matrix
-from lapsolver._files.source import FilePath, Source, option
+from lapsolver._files.formats import FORMATS, read_format
+from lapsolver._files.found import Choices, GraphFile
+from lapsolver._files.matrix import adjacency_listing, find_kind, system_matrix
+from lapsolver._files.source import FilePath, Source
+from lapsolver._files.voice import option
 
-FORMATS = ("edgelist", "mtx", "metis", "dimacs", "npz", "npy", "mat", "graphml", "gml")
 KINDS = ("adjacency", "system")
-
-_SUFFIXES = {f".{name}": name for name in FORMATS} | {".mm": "mtx", ".graph": "metis", ".chaco": "metis"}
-
-
-@dataclass(frozen=True, eq=False)
-class GraphFile:
-    """What `read_graph` found in a file.
-
-    Attributes
-    ----------
-    matrix : scipy.sparse.csr_array
-        The system to solve: the Laplacian of a graph, or a system matrix as given.
-    nodes : ndarray
-        The file's own ids in row order: integers, or else strings.
-    kind : str
-        "adjacency" or "system".
-    format : str
-        The format in which the file was read.
-    notes : tuple of str
-        What was decided on the way. Every warning that was issued is among them, in the same words.
-    """
-
-    matrix: sp.csr_array
-    nodes: np.ndarray
-    kind: str
-    format: str
-    notes: tuple[str, ...]
 
 
 def read_graph(
@@ -59,19 +27,24 @@ def read_graph(
     weight_column: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    end_columns: tuple[str | int, str | int] | None = None,
+    sheet: str | int | None = None,
+    neighbours: int | None = None,
 ) -> GraphFile:
-    """Read a graph or a matrix from a file, which may be compressed.
+    """Read a graph, a matrix, a mesh or a raster from a file, which may be compressed.
 
     Parameters
     ----------
     path : str or path
-    format : {"edgelist", "mtx", "metis", "dimacs", "npz", "npy", "mat", "graphml", "gml"}, optional
-        By default it is told by the content, then by the suffix.
+    format : str, optional
+        One of edgelist, square, sif, mtx, hb, metis, dimacs, pajek, graphml, gml, json, npz, npy, mat, obj, off, ply,
+        stl, asc and geotiff. By default it is told by the content, then by the suffix.
     kind : {"adjacency", "system"}, optional
         Whether the entries are edge weights or the system itself. By default a matrix is judged by its signs and
         its diagonal, and any other file is a graph.
-    weights : {"conductance", "resistance", "ignore"}, optional
+    weights : {"conductance", "resistance", "signed", "ignore"}, optional
         By default they are conductances, with a warning if the file calls them lengths or resistances.
+        Only signed ones may be negative.
     repeats : {"sum", "mean", "min", "max", "first", "error"}, optional
         How the listings of one pair merge. By default a pair listed once in each direction with one weight is one
         edge, as are repeats without weights; other repeats are added, with a warning.
@@ -81,6 +54,13 @@ def read_graph(
         The text encoding, for a file that is not Unicode.
     decimal : {".", ","}, optional
         The decimal mark, for a file whose numbers leave it open.
+    end_columns : pair of str or int, optional
+        The titles, or positions from 1, of the columns that hold the ends of each edge. By default they are found by
+        their titles and their content.
+    sheet : str or int, optional
+        The title, or position from 1, of a workbook's sheet. By default the one that holds a table.
+    neighbours : {4, 8}, optional
+        To how many cells each cell of a raster is joined; by default 4.
 
     Raises
     ------
@@ -91,8 +71,16 @@ def read_graph(
     for name, choice in zip(choices, (format, kind, weights, repeats), strict=True):
         if choice is not None:
             one_of(choice, name, choices[name])
-    source = Source(path, encoding, decimal)
-    format, listing = _read_listing(source, format, weight_column, weights != "ignore")
+    source = Source(path, encoding, decimal, sheet)
+    format, found = read_format(source, Choices(format, kind, weights, repeats, weight_column, end_columns, neighbours))
+    graph = found if isinstance(found, GraphFile) else _assembled(source, found, kind, weights, repeats)
+    source.issue_warnings()
+    return replace(graph, format=format, notes=tuple(source.notes))
+
+
+def _assembled(
+    source: Source, listing: Listing, kind: str | None, weights: str | None, repeats: str | None
+) -> GraphFile:
     if listing.values is not None:
         listing.refuse(source, ~np.isfinite(listing.values), "every value must be finite")
     kind = kind or (find_kind(source, listing) if listing.is_matrix else "adjacency")
@@ -105,69 +93,10 @@ def read_graph(
     matrix.sort_indices()
     matrix.indices = matrix.indices.astype(np.int32, copy=False)
     matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    source.issue_warnings()
-    return GraphFile(matrix, listing.nodes, kind, format, tuple(source.notes))
+    return GraphFile(matrix, listing.nodes, kind, columns=listing.columns, positions=listing.positions)
 
 
 def refuse_graph_options(source: Source, weights: str | None, repeats: str | None) -> None:
     if weights in ("resistance", "ignore") or repeats:
         chosen = option("repeats", repeats) if repeats else option("weights", weights)
         raise source.error(f"{chosen} is for graphs, not system matrices; add {option('kind', 'adjacency')}")
-
-
-def find_format(source: Source) -> str:
-    data, by_suffix = source.data, _SUFFIXES.get(source.suffix, "edgelist")
-    if data.startswith(b"\x93NUMPY"):
-        return "npy"
-    if data.startswith(b"PK\x03\x04"):
-        return "npz"
-    if data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI"):
-        return "mat"
-    if by_suffix in ("npy", "npz", "mat"):
-        return by_suffix
-    head = source.text[: 1 << 16]
-    if not source.text or source.text.isspace():
-        raise source.error("is empty")
-    if BANNER.search(head):
-        return "mtx"
-    if re.match(rb"\s*<", head) and b"<graphml" in head:
-        return "graphml"
-    if re.match(
-        rb"\s*(<\?xml|<!doctype|<html|\{\s*\"|\[\s*[\[{]|\*vertices|(strict )?(di)?graph[\w\" ]*\{)", head.lower()
-    ):
-        raise source.error("is a web page, XML, JSON, Pajek or DOT file; save the graph as an edge list or GraphML")
-    if re.search(rb"^[ \t]*graph\s*\[", head, re.MULTILINE):
-        return "gml"
-    problem = PROBLEM.search(head)
-    if problem and all(line.strip()[:1] in b"cC#%`" for line in head[: problem.start()].split(b"\n")[1:]):
-        return "dimacs"
-    return "dimacs" if source.suffix == ".gr" else by_suffix
-
-
-def _read_listing(source: Source, named: str | None, column: str | int | None, weighted: bool) -> tuple[str, Listing]:
-    format = named or find_format(source)
-    if format == "edgelist":
-        try:
-            return format, read_edge_list(source, column, weighted, guessed=not named)
-        except MarketBody:
-            try:
-                return _read_listing(source, "mtx", column, weighted)
-            except InputError as error:
-                advice = (
-                    f"it starts like a Matrix Market file; for a list of edges, pass {option('format', 'edgelist')}"
-                )
-                raise InputError(f"{error} ({advice})") from None
-    if format in ("graphml", "gml"):
-        return format, read_markup(source, format, column, weighted)
-    if column is not None:
-        raise source.error(f"is read as {format}, which has no columns to choose from; leave out weight_column")
-    if format == "mtx":
-        shape, listing = read_market(source)
-        if shape[0] != shape[1]:
-            raise source.error(f"the matrix must be square, but its shape is {shape}")
-        return format, listing
-    if format in ("metis", "dimacs"):
-        return format, read_metis(source) if format == "metis" else read_dimacs(source)
-    if format == "mat":
-        return format, matrix_listing(source, read_mat(source), 1)
-    return format, matrix_listing(source, read_npz(source) if format == "npz" else read_npy(source, source.data), 0)

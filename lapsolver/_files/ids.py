@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from lapsolver._base.errors import InputError
-from lapsolver._files.source import Source, shown
 from lapsolver._files.table import COMPILED_BYTES, Cells, Table
+from lapsolver._files.voice import Voice, shown
 
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 """A spreadsheet would run a name that starts so. It is written behind one more apostrophe."""
@@ -48,7 +48,7 @@ def _unguarded(name: str) -> str:
     return name[1:] if name.startswith("'") and FORMULA.match(name) else name
 
 
-def as_ids(source: Source, labels: Sequence[str]) -> np.ndarray:
+def as_ids(source: Voice, labels: Sequence[str]) -> np.ndarray:
     """The id that each label stands for, with a warning about labels that look like mistakes."""
     numbers = [whole_number(label) for label in labels]
     if None not in numbers:
@@ -68,10 +68,10 @@ def as_ids(source: Source, labels: Sequence[str]) -> np.ndarray:
             source.note(f"{shown(twin)} and {shown(name)} are read as different nodes", warning=True)
             break
     # One long name would make every entry of a fixed-width array as long.
-    return np.array(names, dtype=str if max(map(len, names)) <= 100 else object)
+    return np.array(names, dtype=str if max(map(len, names), default=0) <= 100 else object)
 
 
-def _doubt_decimal_ids(source: Source, labels: Sequence[str], numbers: list[Any]) -> None:
+def _doubt_decimal_ids(source: Voice, labels: Sequence[str], numbers: list[Any]) -> None:
     pointed = [(label, number) for label, number in zip(labels, numbers, strict=True) if "." in label and number]
     mixed = len(pointed) < np.count_nonzero(numbers)
     for label, number in pointed:
@@ -86,7 +86,7 @@ def _doubt_decimal_ids(source: Source, labels: Sequence[str], numbers: list[Any]
         return
 
 
-def number_nodes(source: Source, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+def number_nodes(source: Voice, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct ids in ascending order, and `cells.ids` as positions among them."""
     if cells.labels is not None:
         nodes, rows = np.unique(as_ids(source, cells.labels), return_inverse=True)
@@ -127,6 +127,9 @@ def first_label(cells: Cells, found: np.ndarray) -> str:
 
 def match(nodes: np.ndarray, labels: Sequence[str], typed: bool = False) -> np.ndarray:
     """The row of each label, or -1. In a file, unlike on a command line, an apostrophe may guard a formula."""
+    if nodes.dtype.kind in "iu" and len(labels) < 10:  # as on a command line, for a graph of any size
+        found = [np.flatnonzero(nodes == whole_number(label.strip())) for label in labels]
+        return np.array([rows[0] if rows.size else -1 for rows in found], dtype=np.int64)
     row = {node: position for position, node in enumerate(nodes.tolist())}
     if nodes.dtype.kind in "iu":
         return np.array([row.get(whole_number(label.strip()), -1) for label in labels], dtype=np.int64)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from lapsolver._files.numbers import is_number
 
@@ -15,9 +15,13 @@ _COMMENT = re.compile(r"\s*(%|```|#(?!N/A\b|[A-Z/0]{3,5}[!?]))")  # a spreadshee
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]|#n/a|\?", re.IGNORECASE)
 
 _END = r"(node|vertex|bus)?(id|name|label)?"
-TAIL = re.compile(rf"(source|src|from|start|origin|tail){_END}|(node|vertex|id|bus|n|v)[1a]|node(from|source)|fbus|u|i")
-HEAD = re.compile(
-    rf"(target|tgt|dst|dest|destination|to|end|sink|head){_END}|(node|vertex|id|bus|n|v)[2b]|node(to|target)|tbus|v|j"
+_TAIL = re.compile(rf"(source|src|from|start|origin|tail){_END}|node(from|source)|fbus")
+_HEAD = re.compile(rf"(target|tgt|dst|dest|destination|to|end|sink|head){_END}|node(to|target)|tbus")
+_NUMBERED = re.compile(r"(node|vertex|id|bus|n|v)[012ab]|[uvij]")
+_MARKS = "0/1 1/2 a/b i/j u/v f/t"
+_OPPOSITES = (
+    "from/to source/target source/sink src/dst start/end begin/end up/down us/ds in/out left/right parent/child "
+    "pre/post origin/destination first/second hv/lv von/nach"
 )
 
 
@@ -34,13 +38,42 @@ def columns_named(header: list[str] | None, pattern: re.Pattern[str]) -> list[in
     return [column for column, title in enumerate(header or []) if pattern.fullmatch(word(title))]
 
 
-def end_columns(header: list[str] | None) -> list[int]:
-    """The two columns that a header names as the ends of an edge, or none."""
-    tails, heads = columns_named(header, TAIL), columns_named(header, HEAD)
-    if not header or not tails or not heads:
-        return []
-    # Beside "source" and "target", a single letter such as V or I is a quantity.
-    return [min(found, key=lambda column: len(word(header[column])) == 1) for found in (tails, heads)]
+def twin_columns(header: Sequence[str], differences: str = f"{_MARKS} {_OPPOSITES}") -> list[tuple[int, int]]:
+    """Pairs of columns whose titles differ as two ends' do, such as bus0 and bus1, or upstream and downstream."""
+    words = [word(title) for title in header]
+    column = {title: at for at, title in enumerate(words)}
+    twins = [(at, column[title]) for at, title in enumerate(words) if title and at != column[title]]
+    for one, other in (difference.split("/") for difference in differences.split()):
+        for at, title in enumerate(words):
+            changed = {title.replace(one, other, 1), other.join(title.rsplit(one, 1))} if one in title else set()
+            twins += [(at, column[twin]) for twin in changed if twin in column]
+    return sorted(set(twins))
+
+
+def worded_ends(header: Sequence[str] | None) -> tuple[int, int] | None:
+    """The two columns whose titles say in words that they are the ends. A bare start and end may be times."""
+    titles = [*(header or [])]
+    tails, heads = columns_named(titles, _TAIL), columns_named(titles, _HEAD)
+    if not tails or not heads:
+        return None
+    named = tails + heads
+    twins = [(named[a], named[b]) for a, b in twin_columns([titles[at] for at in named], _OPPOSITES)]
+    pairs = [*twins, (tails[0], heads[0])]
+    return next((pair for pair in pairs if [word(titles[at]) for at in pair] != ["start", "end"]), None)
+
+
+def names_ends(header: Sequence[str] | None) -> bool:
+    """Whether these are titles that people give to the ends of edges."""
+    titles = [*(header or [])]
+    if columns_named(titles, _TAIL) and columns_named(titles, _HEAD):
+        return True
+    opposite = [pair for pair in twin_columns(titles, _OPPOSITES) if titles[pair[0]] != titles[pair[1]]]
+    return len({word(titles[at]) for at in columns_named(titles, _NUMBERED)}) > 1 or bool(opposite and len(titles) > 2)
+
+
+def may_name_ends(cells: list[str]) -> bool:
+    """As `names_ends`, or else titles such as station1 and station2 beside a third."""
+    return names_ends(cells) or (len(cells) > 2 and any(cells[a] != cells[b] for a, b in twin_columns(cells)))
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
@@ -81,12 +114,14 @@ def _shape(name: str) -> str:
     return "" if len(name) == 1 else name.rstrip("0123456789")
 
 
-def find_header(rows: list[Row], is_header: Callable[[list[str]], object]) -> tuple[int, list[str] | None]:
-    """Return how many rows come before the data, and the one of them that names the columns."""
+def find_header(
+    rows: list[Row], is_header: Callable[[list[str]], object], asked: Sequence[str] = ()
+) -> tuple[int, list[str] | None]:
+    """Return how many rows come before the data, and the one that names the columns: that with the `asked` titles."""
 
     def recurs(index: int) -> bool:
-        names = {cell for cell in rows[index][1][:2] if cell and not is_number(cell)}
-        return any(names.intersection(cells[:2]) for _, cells in rows[index + 1 :] if cells != rows[index][1])
+        names = {cell for cell in rows[index][1][:3] if cell and not is_number(cell)}
+        return any(names.intersection(cells[:3]) for _, cells in rows[index + 1 :] if cells != rows[index][1])
 
     def stands_out(index: int) -> bool:
         """Nodes too may be called node1 and node2, u and v, or source and sink."""
@@ -96,11 +131,13 @@ def find_header(rows: list[Row], is_header: Callable[[list[str]], object]) -> tu
         if any(map(is_number, below)) or {"source", "target"} <= set(map(word, cells)):
             return True
         like_above = any(len(above) == len(cells) for _, above in rows[:index])
-        return not (like_above or recurs(index) or _shape(cells[0]) in map(_shape, below))
+        return not (like_above or recurs(index) or set(map(_shape, cells[:2])) <= set(map(_shape, below)))
 
     for index, (_, cells) in enumerate(rows[:30]):
         if all(map(is_number, cells)):
             break
+        if asked and {*map(str.casefold, asked)} <= {*map(str.casefold, cells)}:
+            return index + 1, cells
         if is_header(cells) and stands_out(index):
             return index + 1, cells
     body = rows[len(rows) // 2 :]

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import rounding_unit, symmetrised
 from lapsolver._files.edges import Listing
-from lapsolver._files.source import Source, option
+from lapsolver._files.source import Source
+from lapsolver._files.voice import option
 
 
 def check_real(source: Source, matrix: Any) -> None:
@@ -137,3 +138,10 @@ def _asymmetry(source: Source, listing: Listing, matrix: sp.csr_array) -> InputE
         f"is {matrix[j, i]}; {remedy}",
         listing.line(listed[0]) if len(listed) else None,
     )
+
+
+def expanded_rows(pointers: np.ndarray, stored: int) -> np.ndarray:
+    """The row of each entry of a compressed matrix. COO's constructor then checks every index."""
+    if pointers[0] != 0 or pointers.max() > stored or (pointers[1:] < pointers[:-1]).any():
+        raise ValueError("its index pointers are out of order")
+    return np.repeat(np.arange(len(pointers) - 1), np.diff(pointers).astype(np.int64))

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lapsolver._files.source import Source, option, shown
+from lapsolver._files.source import Source
+from lapsolver._files.voice import option, shown
 
 _GAPS = " '’"
 _NUMBER = {

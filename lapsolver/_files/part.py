@@ -14,6 +14,7 @@ from typing import IO
 from lapsolver._base.errors import InputError
 from lapsolver._files.source import COMPRESSORS, PACKED_SUFFIXES, Source
 from lapsolver._files.table import Table
+from lapsolver._files.voice import Voice
 
 _HEAD = 1 << 18
 
@@ -22,14 +23,14 @@ class Part(Source):
     """`data` starts as the file's first lines. Messages count `skipped` more lines than `data` has before theirs."""
 
     def __init__(self, path: str, encoding: str | None, decimal: str | None) -> None:
-        self.name, self.encoding, self.decimal = path, encoding, decimal
-        self.notes: list[str] = []
-        self._warnings: list[str] = []
+        Voice.__init__(self, path)
+        self.encoding, self.decimal = encoding, decimal
         self.skipped = 0
         inner = PurePath(path.lower())
         self.suffix = PurePath(inner.stem).suffix if inner.suffix in PACKED_SUFFIXES else inner.suffix
         with self._opened() as stream:
             self.data = stream.read(_HEAD) + stream.readline(_HEAD)
+            self.is_whole = not stream.read(1)
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return super().error(message, line and line + self.skipped)

@@ -1,4 +1,4 @@
-"""The compiled reader of large tables. Only large files import it, so small ones never wait for numba."""
+"""The compiled reader and printer of large tables. Only large files import it, so small ones never wait for numba."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from lapsolver.kernels.text import printing
 from lapsolver.kernels.text import tables as kernels
 
 
@@ -45,6 +46,14 @@ def scan(
         if labels is not None and (delimiter or "\n".join(labels).split() == labels):
             return codes.reshape(rows, len(id_columns)), labels, values[:rows]
     return None
+
+
+def printed(rows: np.ndarray, digits: int, missing: str) -> memoryview | None:
+    """The text of rows of numbers, with `missing` for NaN; None if one is too large or too small for the kernel."""
+    rows, text = np.ascontiguousarray(rows), np.empty(rows.size * printing.WIDEST, np.uint8)
+    word = np.frombuffer(missing.encode(), np.uint8)
+    length = printing.print_rows(rows, rows.view(np.int64), digits, word, _powers_of_ten(), text)
+    return text[:length].data if length >= 0 else None
 
 
 def number_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

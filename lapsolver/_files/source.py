@@ -1,4 +1,4 @@
-"""A file's content, unpacked and decoded, and the messages that are about it."""
+"""A file's content, unpacked and decoded."""
 
 from __future__ import annotations
 
@@ -9,13 +9,12 @@ import importlib
 import io
 import os
 import re
-from collections.abc import Iterator
 from pathlib import PurePath
 from typing import IO, Any
 
 from lapsolver._base.arguments import one_of
-from lapsolver._base.errors import InputError, warn
-from lapsolver._base.matrices import MAX_INDEX
+from lapsolver._base.errors import InputError
+from lapsolver._files.voice import Voice, listed, option, shown
 
 FilePath = str | os.PathLike[str]
 
@@ -23,9 +22,10 @@ COMPRESSORS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
 _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it first",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet; save it as CSV",
     b"PAR1\x15": "is a Parquet file; save it as CSV",
 }
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_SIDECARS = (".prj", ".tfw", ".aux.xml", ".mtl")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,45 +36,41 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "big5"]
 
 
-def option(name: str, value: object) -> str:
-    """Spell an option for users of the library and of the command line."""
-    return f"{name}={value!r} (--{name.replace('_', '-')} {value})"
+class Source(Voice):
+    """`data` is the unpacked content, and `suffix` the lower-case suffix of its own name.
 
+    A workbook's `data` is the text of its `sheet`, which the option `chooser` names.
+    """
 
-def shown(text: str) -> str:
-    """Quote a piece of a file, cut to a length that suits one line."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    delimiter: str | None = None
+    """Where it is known without looking."""
+    is_whole = True
+    """Whether `data` is all of the file."""
 
-
-def byte_limit() -> int:
-    """A quarter of the machine's memory: parsing needs several times the content."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 4
-    except (AttributeError, ValueError, OSError):
-        return 2**33
-
-
-class Source:
-    """`data` is the unpacked content, and `suffix` the lower-case suffix of its own name."""
-
-    def __init__(self, path: FilePath, encoding: str | None = None, decimal: str | None = None) -> None:
+    def __init__(
+        self,
+        path: FilePath,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | int | None = None,
+        chooser: str = "sheet",
+    ) -> None:
         if decimal is not None:
             one_of(decimal, "decimal", (".", ","))
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"expected the path of a file, not {type(path).__name__}")
-        self.name = os.fspath(path)
+        super().__init__(os.fspath(path))
         self.encoding, self.decimal = encoding, decimal
-        self.notes: list[str] = []
-        self._warnings: list[str] = []
         try:
             with open(os.path.expanduser(self.name), "rb") as stream:
-                known = 0 < os.fstat(stream.fileno()).st_size <= byte_limit()
-                self.data = stream.read() if known else self.read_all(stream)
+                size = os.fstat(stream.fileno()).st_size
+                self.check_bytes(size)
+                self.data = stream.read() if size else self.read_all(stream)
         except InputError:
             raise
         except (OSError, ValueError) as error:
             raise self.error(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-        with self.parsing("compressed file or archive"):
+        with self.parsing("compressed file, archive or workbook"):
             inner = PurePath(self._unpack().lower())
         while inner.suffix in PACKED_SUFFIXES:
             inner = PurePath(inner.stem)
@@ -82,44 +78,23 @@ class Source:
         for magic, advice in _UNREADABLE.items():
             if self.data.startswith(magic):
                 raise self.error(advice)
+        if self.delimiter or self.data.startswith(_OLD_WORKBOOK):
+            from lapsolver._files.workbook import sheet_text
 
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}, line {line}: {message}" if line else f"{self.name}: {message}")
-
-    def note(self, message: str, *, warning: bool = False) -> None:
-        self.notes.append(f"{self.name}: {message}")
-        if warning:
-            self._warnings.append(self.notes[-1])
-
-    def issue_warnings(self) -> None:
-        """Called once reading has succeeded, so that a refusal comes alone."""
-        for message in self._warnings:
-            warn(message)
-
-    @contextlib.contextmanager
-    def parsing(self, what: str) -> Iterator[None]:
-        """Other libraries' parsers raise nearly any type of exception on a damaged file."""
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception as error:
-            cause = " ".join(str(error).split())[:200] or type(error).__name__
-            raise self.error(f"is truncated, damaged or not a valid {what} ({cause})") from None
-
-    def check_size(self, nodes: int, entries: int, line: int | None = None) -> None:
-        """Refuse a declared size before anything is allocated for it."""
-        if max(nodes, entries) > MAX_INDEX:
-            raise self.error(f"declares {nodes:,} nodes and {entries:,} entries; the limit is {MAX_INDEX:,}", line)
-        if nodes > max(10**7, 10 * entries):
-            raise self.error(f"declares {nodes:,} nodes for only {entries:,} entries; check the header", line)
+            self.data = sheet_text(self, self.data, sheet, chooser)
+            self.delimiter, self.encoding, self.suffix = "\t", None, ""
+        elif sheet is not None and chooser == "sheet":
+            raise self.error("is not a workbook, so it has no sheet to choose; leave out sheet (--sheet)")
 
     def read_all(self, stream: IO[bytes]) -> bytes:
-        content, limit = io.BytesIO(), byte_limit()
+        content = io.BytesIO()
         while block := stream.read(1 << 22):
-            if content.tell() + content.write(block) > limit:
-                raise self.error(f"holds over {limit:,} bytes, a quarter of this machine's memory")
+            content.write(block)
+            self.check_bytes(content.tell())
         return content.getvalue()
+
+    def line_at(self, position: int) -> int:
+        return self.text.count(b"\n", 0, position) + 1
 
     def _unpack(self) -> str:
         """Take off the layers of packing, told by content, and return the name of what was inside."""
@@ -132,7 +107,9 @@ class Source:
                 stream = importlib.import_module(module).open(packed)
             elif self.data.startswith(b"PK\x03\x04"):
                 archive = importlib.import_module("zipfile").ZipFile(packed)
-                if "format.npy" in archive.namelist():
+                if {"[Content_Types].xml", "content.xml"} & {*archive.namelist()}:
+                    self.delimiter = "\t"
+                if self.delimiter or "format.npy" in archive.namelist():
                     break
                 name = self._member([item.filename for item in archive.infolist() if not item.is_dir()])
                 stream = archive.open(name)
@@ -147,18 +124,16 @@ class Source:
         return name
 
     def _member(self, names: list[str]) -> str:
-        if "[Content_Types].xml" in names or "content.xml" in names:
-            raise self.error("is a spreadsheet; save it as CSV")
         paths = {name: PurePath(name) for name in names}
         files = [name for name in names if not paths[name].name.lower().startswith((".", "readme", "licen"))]
+        files = [name for name in files if not name.lower().endswith(_SIDECARS)]
         suitesparse = [name for name in files if paths[name].name == paths[name].parent.name + ".mtx"]
         konect = [name for name in files if paths[name].name.startswith("out.")]
         chosen = suitesparse or konect or files
         if len(chosen) != 1:
-            listed = ", ".join(map(shown, chosen[:5]))
-            raise self.error(f"holds {len(chosen)} data files ({listed}); extract or save the one to read on its own")
+            raise self.error(f"holds {len(chosen)} data files ({listed(chosen, 5)}); extract the one to read")
         if len(files) > 1:
-            self.note(f"read {chosen[0]} from the archive")
+            self.note(f"read {shown(chosen[0])} from the archive")
         return chosen[0]
 
     @functools.cached_property

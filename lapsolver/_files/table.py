@@ -7,7 +7,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -16,12 +15,16 @@ import numpy as np
 
 from lapsolver._files.layout import Row, find_delimiter, find_header, is_comment, usual_width
 from lapsolver._files.numbers import is_number, note_mark, number, parse_numbers
-from lapsolver._files.source import Source, option, shown
+from lapsolver._files.source import Source
+from lapsolver._files.voice import option, shown
 
 COMPILED_BYTES = 1 << 25
 """From this size on, a kernel repays its first compilation."""
 
 _SAMPLE_ROWS = 200
+_DEEP_CELLS = 1 << 20
+_LOADTXT_TRUNCATES = np.lib.NumpyVersion(np.__version__) < "2.3.0"  # it reads 1.5 as the integer 1, and only warns
+_NO_INTEGER = rb"[.eEnN]|\d{19}"
 _BLOCK_BYTES = 1 << 20
 
 
@@ -43,17 +46,21 @@ class Table:
         self.comments: list[str] = []
         self.advice = ""
         self.sample = list(itertools.islice(self.rows(), _SAMPLE_ROWS))
+        self.goes_on = len(self.sample) == _SAMPLE_ROWS
         self.width = usual_width(self.sample)
 
     @classmethod
-    def detect(cls, source: Source, text: bytes, is_header: Callable[[list[str]], object]) -> Table:
+    def detect(
+        cls, source: Source, text: bytes, is_header: Callable[[list[str]], object], asked: Sequence[str] = ()
+    ) -> Table:
         """Find the delimiter, and set the titles, the header and the leading comments apart from the data."""
         stated = re.match(rb'"?sep=([\t,;|])"?[\t,;|]*\n', text, re.IGNORECASE)
         start = stated.end() if stated else 0
         lines = (line for line in _lines(text, start) if line.strip() and not is_comment(line))
         first = list(itertools.islice(lines, _SAMPLE_ROWS))
-        table = cls(source, text, start, stated[1].decode() if stated else find_delimiter(first, source.decimal))
-        skipped, table.header = find_header(table.sample, is_header)
+        delimiter = stated[1].decode() if stated else source.delimiter or find_delimiter(first, source.decimal)
+        table = cls(source, text, start, delimiter)
+        skipped, table.header = find_header(table.sample, is_header, asked)
         table.titles, table.sample = table.sample[:skipped], table.sample[skipped:]
         if not table.sample:
             raise source.error("has no rows of data")
@@ -62,7 +69,10 @@ class Table:
         table.start = stream.tell()
         table.comments = [line for line in above if is_comment(line)]
         table.width = usual_width(table.sample)
-        if table.header:
+        if table._has_row_names(above):
+            table.header = table.titles[-1][1]
+            table.header.insert(0, "")
+        elif table.header:
             spaced_titles = table.delimiter is None and len(table.header) > table.width
             table.header = None if spaced_titles and not is_header(table.header) else table.header
             table.width = len(table.header) if table.header else table.width
@@ -72,6 +82,26 @@ class Table:
                 if len(titles) == table.width and is_header(titles):
                     table.header = titles
         return table
+
+    def _has_row_names(self, above: list[str]) -> bool:
+        """R writes a name before each row, and no title for that column. By default it quotes both."""
+        if not self.titles or len(self.titles[-1][1]) != self.width - 1 or any(map(is_number, self.titles[-1][1])):
+            return False
+        names = [cells[0] for _, cells in self.sample]
+        if len(set(names)) < len(names):
+            return False
+        if above[self.titles[-1][0] - 1].startswith('"') and self.text.startswith(b'"', self.start):
+            return True
+        counted = len(names) > 2 and all(map(str.isdecimal, names)) and names == sorted(names, key=float)
+        if not (counted and self.header is self.titles[-1][1] and self.delimiter != ","):
+            return False
+        self.source.note("the header lacks a title, so the first column is read as row numbers", warning=True)
+        return True
+
+    def content(self, columns: Sequence[int], deep: bool = False) -> dict[int, list[str]]:
+        """The cells of some columns in the first rows; if `deep`, in enough rows to show which values recur."""
+        rows = list(itertools.islice(self.rows(), max(_DEEP_CELLS // self.width, 5000))) if deep else self.sample
+        return {at: [cells[at] if at < len(cells) else "" for _, cells in rows] for at in columns}
 
     def rows(self) -> Iterator[Row]:
         line = self.text.count(b"\n", 0, self.start)
@@ -156,22 +186,22 @@ class Table:
 
     def _read_regular(self, id_columns: Sequence[int], value_columns: Sequence[int], integers: bool) -> Cells | None:
         """Return None for anything that the row-by-row reader might see differently."""
+        if integers and id_columns and _LOADTXT_TRUNCATES and re.compile(_NO_INTEGER).search(self.text, self.start):
+            return None
         codes = _numbering()
         types = dict.fromkeys(id_columns, "i8") | dict.fromkeys(value_columns, "f8")
         blocks = (_regular_lines(block, self.delimiter, integers) for block in _blocks(self.text, self.start))
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")  # before numpy 2.3, cutting 1.5 to the integer 1 only warns
-                parsed = np.loadtxt(
-                    itertools.chain.from_iterable(blocks),
-                    dtype=[(str(column), types.get(column, "U1")) for column in range(self.width)],
-                    delimiter=self.delimiter,
-                    comments=None,
-                    quotechar='"',
-                    converters=None if integers else dict.fromkeys(id_columns, codes.__getitem__),
-                    ndmin=1,
-                )
-        except (ValueError, Warning):
+            parsed = np.loadtxt(
+                itertools.chain.from_iterable(blocks),
+                dtype=[(str(column), types.get(column, "U1")) for column in range(self.width)],
+                delimiter=self.delimiter,
+                comments=None,
+                quotechar='"',
+                converters=None if integers else dict.fromkeys(id_columns, codes.__getitem__),
+                ndmin=1,
+            )
+        except ValueError:
             return None
         labels = [label.strip() for label in codes]
         if _irregular(labels):

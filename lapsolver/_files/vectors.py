@@ -6,17 +6,23 @@ import re
 
 import numpy as np
 
-from lapsolver._files.formats.binary import read_npy
-from lapsolver._files.formats.edge_list import note_titles, pair_columns
-from lapsolver._files.formats.market import BANNER, read_market
+from lapsolver._files.columns import note_titles, pair_columns, spare_columns
+from lapsolver._files.formats import esri, geotiff
+from lapsolver._files.formats.arrays import read_npy
+from lapsolver._files.formats.market import BANNER, market_header, read_market
+from lapsolver._files.found import Grid
 from lapsolver._files.ids import first_label, match, match_cells, unknown, whole_number
-from lapsolver._files.layout import columns_named, end_columns
+from lapsolver._files.layout import columns_named, may_name_ends, names_ends
 from lapsolver._files.matrix import check_real
 from lapsolver._files.numbers import is_number
-from lapsolver._files.source import FilePath, Source, byte_limit, option, shown
+from lapsolver._files.rasters import cell_values, listed_cells, no_cell
+from lapsolver._files.source import FilePath, Source
 from lapsolver._files.table import Cells, Table
+from lapsolver._files.voice import byte_limit, option, shown
 
 _ID_TITLES = (re.compile(r"(node|vertex|bus)(id|name|label)?"), re.compile(r"id|name"))
+_CELL_TITLES = (re.compile("row"), re.compile("col|column"))
+_AXIS_TITLES = (re.compile("x|lon|lng|long|longitude|easting"), re.compile("y|lat|latitude|northing"))
 WITH_IDS = "a header that names the column 'node', or ids=True (--ids)"
 WITHOUT_IDS = "ids=False (--no-ids)"
 
@@ -29,41 +35,92 @@ def read_vector(
     missing: float = 0.0,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | int | None = None,
+    grid: Grid | None = None,
 ) -> np.ndarray:
     """Read values on the nodes: an array of shape (n,) for one column, and (n, k) for several.
 
     `ids` says whether the rows of a text file start with a node id, where the file leaves that open.
-    A node that is not listed gets `missing`.
+    A node that is not listed gets `missing`. If the nodes are the cells of a `grid`, the file may be a raster like it,
+    or a table with the columns "row" and "column".
     """
-    source, nodes = Source(path, encoding, decimal), np.asarray(nodes)
+    source, nodes = Source(path, encoding, decimal, sheet, "values_sheet"), np.asarray(nodes)
     if source.data.startswith(b"\x93NUMPY") or source.suffix == ".npy":
-        values = _in_row_order(source, read_npy(source, source.data), nodes)
+        values = read_npy(source, source.data)
+        if grid and values.shape == grid.shape and values.dtype.kind in "biuf":
+            values = cell_values(source, values, grid, grid, nodes, missing)
+        else:
+            values = _in_row_order(source, values, nodes)
+    elif re.match(geotiff.MAGIC, source.data):
+        values = cell_values(source, *geotiff.read_image(source), grid, nodes, missing)
+    elif esri.opens(source.text):
+        values = cell_values(source, *esri.read_image(source), grid, nodes, missing)
     elif BANNER.search(source.text, 0, 1 << 16) or source.suffix == ".mtx":
         values = _from_market(source, nodes, missing)
     else:
-        values = _from_table(source, nodes, ids, missing)
+        values = _from_table(source, nodes, ids, missing, grid)
     source.issue_warnings()
     return np.ascontiguousarray(values[:, 0] if values.shape[1] == 1 else values)
 
 
 def read_pairs(
-    path: FilePath, nodes: np.ndarray, *, encoding: str | None = None, decimal: str | None = None
+    path: FilePath,
+    nodes: np.ndarray,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
 ) -> np.ndarray:
     """Read two columns of node ids, and return their row numbers with shape (k, 2)."""
-    source, nodes = Source(path, encoding, decimal), np.asarray(nodes)
+    source, nodes = Source(path, encoding, decimal, sheet, "values_sheet"), np.asarray(nodes)
 
     def is_header(cells: list[str]) -> bool:
-        return bool(end_columns(cells)) and (match(nodes, cells) < 0).all().item()
+        return may_name_ends(cells) and (match(nodes, cells) < 0).all().item()
 
     table = Table.detect(source, source.text, is_header)
     _check_titles(table, nodes)
+    ends = pair_columns(table, remedy="title the two columns 'source' and 'target'")
+    spare_columns(source, table.header, table.width, [*ends])
     if table.width > 2 and not table.header:
-        source.note(f"only the first two of {table.width} columns are read", warning=True)
+        which = "the first two" if ends == (0, 1) else f"columns {ends[0] + 1} and {ends[1] + 1}"
+        source.note(f"only {which} of {table.width} columns are read", warning=True)
     advice = "" if table.header else " (a header may be 'source,target', or start with #)"
-    rows = _known_rows(table, table.read(pair_columns(table), []), nodes, advice)
+    rows = _known_rows(table, table.read(ends, []), nodes, advice)
     note_titles(table, named=nodes.dtype.kind not in "iu")
     source.issue_warnings()
     return rows
+
+
+def read_positions(
+    path: FilePath,
+    nodes: np.ndarray,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> np.ndarray:
+    """Read two coordinates for each node, from a table that may list other nodes and have other columns."""
+    source = Source(path, encoding, decimal, sheet, "values_sheet")
+    table = vector_table(source)
+    axes = [column for title in _AXIS_TITLES for column in columns_named(table.header, title)[:1]]
+    if len(axes) < 2 and table.width != 3:
+        raise source.error("expected rows of 'id x y', or the titles 'x' and 'y', or 'longitude' and 'latitude'")
+    key = _id_column(table.header) or [0]
+    cells = table.read(key, axes if len(axes) == 2 else [at for at in range(3) if at not in key])
+    rows, places = match_cells(nodes, cells)[:, 0], np.full((len(nodes), 2), np.nan)
+    places[rows[rows >= 0]] = cells.values[rows >= 0]
+    if np.isnan(places).any():
+        raise source.error(f"has no position for node {shown(str(nodes[np.isnan(places[:, 0]).argmax()]))}")
+    source.issue_warnings()
+    return places
+
+
+def holds_square_matrix(source: Source) -> bool:
+    """Whether a file holds a sparse matrix rather than values on the nodes."""
+    if source.suffix in (".npz", ".mat", ".rsa", ".rua"):
+        return True
+    shape = market_header(source).shape if BANNER.search(source.data, 0, 1 << 16) else (1, 1)
+    return shape[0] == shape[1] > 1
 
 
 def _in_row_order(source: Source, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -123,15 +180,18 @@ def vector_columns(table: Table, ids: bool | None) -> tuple[list[int], list[int]
     if header and len(columns) > 1:
         unused = [at for at in columns if not header[at] or not table.is_numeric(at)]
         if unused and len(unused) < len(columns):
-            columns = [at for at in columns if at not in unused]
+            columns = sorted({*columns} - {*unused})
             source.note(f"column {unused[0] + 1} ({shown(header[unused[0]])}) is not read as values", warning=True)
     if not columns:
         raise source.error("expected rows of 'id value', but found one column", table.sample[0][0])
     return key, columns, ids
 
 
-def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: float) -> np.ndarray:
+def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: float, grid: Grid | None) -> np.ndarray:
     table = vector_table(source)
+    place = [columns_named(table.header, title) for title in _CELL_TITLES]
+    if grid and all(place):
+        return _by_cell(table, [place[0][0], place[1][0]], grid, nodes, missing)
     _check_titles(table, nodes)
     header, named = table.header, _id_column(table.header)
     key, columns, ids = vector_columns(table, ids)
@@ -158,9 +218,23 @@ def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: fl
     return values
 
 
+def _by_cell(table: Table, place: list[int], grid: Grid, nodes: np.ndarray, missing: float) -> np.ndarray:
+    columns = [at for at in range(table.width) if at not in place + _id_column(table.header)]
+    if not columns:
+        raise table.source.error("expected rows of 'row column value', but found no values", table.sample[0][0])
+    numbers = table.read([], place + columns).values
+    rows = listed_cells(grid, nodes, numbers[:, :2])
+    if (rows < 0).any():
+        raise table.source.error(no_cell(grid, *numbers[rows.argmin(), :2]), table.first_line(rows < 0))
+    _check_distinct(table, rows, nodes, "")
+    values = np.full((len(nodes), len(columns)), missing, dtype=np.float64)
+    values[rows] = numbers[:, 2:]
+    return values
+
+
 def _check_titles(table: Table, nodes: np.ndarray) -> None:
     """A line that starts with a node's name is a faulty row, not a title."""
-    if nodes.dtype.kind in "iu" or not table.titles or _id_column(table.header) or end_columns(table.header):
+    if nodes.dtype.kind in "iu" or not table.titles or _id_column(table.header) or names_ends(table.header):
         return
     for (line, cells), row in zip(table.titles, match(nodes, [cells[0] for _, cells in table.titles]), strict=True):
         if row >= 0:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import os
 import re
 import stat
 import sys
-from collections.abc import Iterator, Mapping
-from typing import IO, Any
+from collections.abc import Iterator
+from typing import IO
 
 import numpy as np
 
@@ -71,29 +70,6 @@ def _open_directly(name: str, status: os.stat_result) -> IO[bytes] | None:
     if stat.S_ISREG(status.st_mode) and not name.startswith(("/dev/fd/", "/proc/")):
         return None
     return open(name, "ab")
-
-
-def write_table(target: FilePath | IO[Any], columns: Mapping[str, Any]) -> None:
-    """Write columns of one length as CSV with a header, to a stream or atomically to a path.
-
-    A path that ends in .tsv gets tabs. One that ends in .npy gets the floating-point columns (or, if there are
-    none, the last column): a vector for one column, a matrix for several.
-    """
-    arrays = {title: np.asarray(column) for title, column in columns.items()}
-    if len({array.shape for array in arrays.values()}) != 1 or any(array.ndim != 1 for array in arrays.values()):
-        raise InputError("a table needs one-dimensional columns of one length")
-    if not isinstance(target, str | os.PathLike):
-        binary = isinstance(target, io.RawIOBase | io.BufferedIOBase)
-        for text in delimited(arrays, ","):
-            target.write(text.encode() if binary else text)
-        return
-    suffix = os.path.splitext(target)[1].lower()
-    with atomic(target) as stream:
-        if suffix == ".npy":
-            values = [array for array in arrays.values() if array.dtype.kind == "f"] or [*arrays.values()][-1:]
-            np.save(stream, values[0] if len(values) == 1 else np.column_stack(values), allow_pickle=False)
-        else:
-            stream.writelines(text.encode() for text in delimited(arrays, "\t" if suffix == ".tsv" else ","))
 
 
 def delimited(arrays: dict[str, np.ndarray], delimiter: str) -> Iterator[str]:

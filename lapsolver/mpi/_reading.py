@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._files.columns import note_titles
 from lapsolver._files.edges import Listing, check_weights, graph_laplacian
-from lapsolver._files.formats.edge_list import MarketBody, check_declared_count, edge_columns, note_titles
+from lapsolver._files.formats import check_choices, find_format
+from lapsolver._files.formats.edge_list import OtherFormat, check_declared_count, edge_columns
 from lapsolver._files.formats.market import MarketHeader, market_header
-from lapsolver._files.graph import find_format, refuse_graph_options
+from lapsolver._files.found import Choices
+from lapsolver._files.graph import refuse_graph_options
 from lapsolver._files.ids import as_ids, declared_rows, whole_number
 from lapsolver._files.matrix import adjacency_listing, find_kind, listed_system
 from lapsolver._files.part import Part
-from lapsolver._files.source import option, shown
 from lapsolver._files.table import Cells, Table
+from lapsolver._files.voice import option, shown
 from lapsolver.mpi._halo import Blocks, Halo, Mail
 from lapsolver.mpi._ranks import Ranks
 
@@ -47,6 +50,10 @@ def read_share(source: Part, ranks: Ranks, options: Any) -> GraphShare:
     if format not in ("edgelist", "mtx"):
         raise source.unshareable(f"a file in the format {format}")
     source.check_text()
+    if options.sheet is not None:
+        raise source.unshareable("a workbook")
+    options = Choices(*(getattr(options, name) for name in Choices._fields))
+    check_choices(source, format, options)
     blocks, nodes, listing = (_edge_list if format == "edgelist" else _square_matrix)(source, ranks, options)
     listing, ids = _delivered(listing, blocks, nodes)
     lower = int(np.searchsorted(ids, blocks.first))
@@ -67,7 +74,7 @@ def read_share(source: Part, ranks: Ranks, options: Any) -> GraphShare:
 
 def shared_notes(source: Part, ranks: Ranks) -> list[tuple[str, bool]]:
     """One note of each kind, and whether it warns. Counts are left out, since each rank saw only some of the file."""
-    own = [(_COUNTS.sub("", note), note in source._warnings) for note in source.notes]
+    own = [(_COUNTS.sub("", note), note in source.warnings) for note in source.notes]
     kinds: dict[str, tuple[str, bool]] = {}
     for notes in ranks.objects(own):
         for note in notes:
@@ -113,9 +120,7 @@ def market_entries(source: Part, ranks: Ranks, header: MarketHeader) -> Listing:
     return Listing(tails[:0], tails, heads, cells.values[:, 0] if header.valued else None, mirrored=header.mirrored)
 
 
-def _square_matrix(source: Part, ranks: Ranks, options: Any) -> tuple[Blocks, np.ndarray, Listing]:
-    if options.weight_column is not None:
-        raise source.error("is read as mtx, which has no columns to choose from; leave out weight_column")
+def _square_matrix(source: Part, ranks: Ranks, options: Choices) -> tuple[Blocks, np.ndarray, Listing]:
     header = market_header(source)
     if header.shape[0] != header.shape[1]:
         raise source.error(f"the matrix must be square, but its shape is {header.shape}")
@@ -123,13 +128,15 @@ def _square_matrix(source: Part, ranks: Ranks, options: Any) -> tuple[Blocks, np
     return blocks, blocks.ids() + 1, replace(market_entries(source, ranks, header), is_matrix=True)
 
 
-def _edge_list(source: Part, ranks: Ranks, options: Any) -> tuple[Blocks, np.ndarray, Listing]:
+def _edge_list(source: Part, ranks: Ranks, options: Choices) -> tuple[Blocks, np.ndarray, Listing]:
     try:
-        layout = edge_columns(source, options.weight_column, options.weights != "ignore", guessed=not options.format)
-    except MarketBody:
+        layout = edge_columns(source, options)
+    except OtherFormat as other:
+        if other.args != ("mtx",):
+            raise source.unshareable(f"a file in the format {other}") from None
         advice = f"add one, or for a list of edges pass {option('format', 'edgelist')}"
         raise source.error(f"starts like a Matrix Market file without a banner; {advice}") from None
-    head, ends, weight, konect = layout
+    head, ends, weight, konect, _ = layout
     if konect == "bip" or head.text is not source.text:
         raise source.unshareable("a bipartite graph, or edges with dictionaries,")
     table, cells, parts = read_cells(source, ranks, head, ends, [] if weight is None else [weight])
@@ -146,7 +153,7 @@ def _edge_list(source: Part, ranks: Ranks, options: Any) -> tuple[Blocks, np.nda
     listing = Listing(ids, tails, heads, None if weight is None else cells.values[:, 0], table.line)
     if options.kind != "system":  # here, where the lines are still known; the notes come later
         count = len(source.notes)
-        check_weights(table.source, listing.select(tails != heads), options.weights)
+        check_weights(table.source, listing.select(tails != heads), options.weights, bool((tails == heads).any()))
         del source.notes[count:]
     # Bounds from the ids as listed, repeats and all, give the ranks like numbers of entries.
     samples = np.sort(ranks.joined(listed.ravel()[:: listed.size // _SAMPLES | 1]))

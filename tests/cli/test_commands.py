@@ -109,8 +109,8 @@ def test_rounds(run):
     ("line", "text"),
     [
         ("solve steps.csv", "&lt;b&gt;"),
-        ("solve gallery:mesh:500", "proved bound"),
-        ("fiedler gallery:grid:9,30", "fiedler"),
+        ("solve gallery:mesh:500 --method jacobi", "proved bound"),
+        ("fiedler gallery:grid:9,30", "Fiedler vector"),
         ("rounds gallery:path:50", "lower bound 49"),
     ],
 )

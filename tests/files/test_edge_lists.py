@@ -53,7 +53,7 @@ def test_ids_are_kept(tmp_path, text, nodes):
         ("person,friend\nann,bob\nbob,cy\n", "may be a header", 5),
         ("from,to\nann,bob\n#tag,bob\n", "as a comment", 2),
         ("4 3\n1 2\n2 3\n3 4\n", "count of nodes and edges", 4),
-        ("0 1 1\n1 0 1\n1 1 0\n", "row of a matrix", 2),
+        ("0 2 5\n1 0 3\n4 6 0\n", "row of a matrix", 5),
         ("1 2 1082040961\n2 3 1082155839\n", "times", 3),
         ("% bip unweighted\n1 1\n1 2\n2 1\n", "bipartite", 4),
     ],

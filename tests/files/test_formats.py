@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from saving import edges, read, refused
 from specimens import ADJACENCY, LAPLACIAN, SPECIMENS, written
 
-from lapsolver._files import source as _source
+from lapsolver._files import voice
 
 GENERAL = "%%MatrixMarket matrix coordinate real general\n"
 SYMMETRIC = "%%MatrixMarket matrix coordinate real symmetric\n"
@@ -68,12 +68,12 @@ def test_archives(tmp_path):
     assert np.array_equal(read(tmp_path, tarred(members), "net.tar.gz").matrix.toarray(), LAPLACIAN)
     assert edges(read(tmp_path, tarred({"n/meta.n": b"x", "n/out.n": b"1 2\n"}), "n.tgz")) == {(1, 2): 1}
     refused(tmp_path, zipped({"a.txt": b"1 2\n", "b.txt": b"1 3\n"}), "2 data files.*'a.txt'")
-    refused(tmp_path, zipped({"[Content_Types].xml": b""}), "spreadsheet", "book.xlsx")
+    refused(tmp_path, zipped({"[Content_Types].xml": b""}), "not a valid workbook", "book.xlsx")
     refused(tmp_path, gzip.compress(b"1 2\n" * 100)[:-9], "truncated")
 
 
 def test_content_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(_source, "byte_limit", lambda: 1000)
+    monkeypatch.setattr(voice, "byte_limit", lambda: 1000)
     refused(tmp_path, gzip.compress(b"1 2\n" * 1000), "over 1,000 bytes")
     refused(tmp_path, b"1 2\n" * 1000, "over 1,000 bytes")
 

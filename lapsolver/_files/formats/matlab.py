@@ -1,15 +1,12 @@
-"""numpy's .npy, scipy's .npz and MATLAB's .mat.
+"""MATLAB's level 5 MAT-files.
 
-Every size is checked against the bytes present. Level 5 MAT-files are parsed here because scipy's compiled reader
-trusts their type codes and sizes, and can crash the process on a damaged file.
+They are parsed here because scipy's compiled reader trusts their type codes and sizes, and can crash the process on a
+damaged file.
 """
 
 from __future__ import annotations
 
-import io
-import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -17,8 +14,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._files.matrix import check_real
-from lapsolver._files.source import Source, byte_limit
+from lapsolver._files.edges import Listing
+from lapsolver._files.found import Choices
+from lapsolver._files.matrix import expanded_rows, matrix_listing
+from lapsolver._files.source import Source
+from lapsolver._files.voice import byte_limit
 
 _MAT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1"}
 _MATRIX, _COMPRESSED = 14, 15
@@ -26,55 +26,11 @@ _STRUCT, _SPARSE, _SINGLE, _LAST_NUMERIC = 2, 5, 7, 15
 _COMPLEX, _LOGICAL = 0x800, 0x200
 
 
-def read_npy(source: Source, data: bytes) -> np.ndarray:
-    with source.parsing(".npy array"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about headers in old styles
-        stream, npy = io.BytesIO(data), np.lib.format
-        read_header = npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
-        shape, fortran, dtype = read_header(stream)
-        if dtype.hasobject:
-            raise source.error("holds pickled objects, which are never loaded; save a sparse matrix with save_npz")
-        if math.prod(shape) * dtype.itemsize != len(data) - stream.tell() or not dtype.itemsize:
-            raise ValueError(f"the shape {shape} does not fit its {len(data):,} bytes")
-        return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+def read(source: Source, choices: Choices) -> Listing:
+    return matrix_listing(source, _square_matrix(source), 1)
 
 
-def read_npz(source: Source) -> Any:
-    import zipfile
-
-    if source.data.startswith(b"\x93NUMPY"):  # an archive of one array has been unpacked
-        return read_npy(source, source.data)
-    with source.parsing("file from scipy.sparse.save_npz"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        arrays = {name[:-4]: read_npy(source, source.read_all(archive.open(name))) for name in archive.namelist()}
-        layout, values = arrays["format"].astype(str).item(), arrays["data"]
-        rows, columns = shape = tuple(map(int, arrays["shape"]))
-        check_real(source, values)
-        source.check_size(max(shape), values.size)
-        if layout == "coo":
-            ends = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
-            return sp.coo_array((values, tuple(ends)), shape=shape)
-        if layout == "dia":
-            heads = np.broadcast_to(np.arange(values.shape[1]), values.shape)
-            tails = heads - arrays["offsets"][:, None]
-            inside = (tails >= 0) & (tails < rows) & (heads < columns)
-            return sp.coo_array((values[inside], (tails[inside], heads[inside])), shape=shape)
-        major, minor = _expand(arrays["indptr"], len(values)), arrays["indices"]
-        if layout == "bsr":
-            down, across = np.indices(values.shape[1:])
-            major = (major[:, None, None] * values.shape[1] + down).ravel()
-            minor = (minor[:, None, None].astype(np.int64) * values.shape[2] + across).ravel()
-        ends = {"csr": (major, minor), "bsr": (major, minor), "csc": (minor, major)}[layout]
-        return sp.coo_array((values.ravel(), ends), shape=shape)
-
-
-def _expand(pointers: np.ndarray, stored: int) -> np.ndarray:
-    """The row of each entry of a compressed matrix. COO's constructor then checks every index."""
-    if pointers[0] != 0 or pointers.max() > stored or (pointers[1:] < pointers[:-1]).any():
-        raise ValueError("its index pointers are out of order")
-    return np.repeat(np.arange(len(pointers) - 1), np.diff(pointers).astype(np.int64))
-
-
-def read_mat(source: Source) -> Any:
+def _square_matrix(source: Source) -> Any:
     """The one square matrix in a MAT-file, or SuiteSparse's Problem.A."""
     data = source.data
     if data.startswith(b"\x89HDF") or data[124:128] in (b"\0\2IM", b"\2\0MI"):
@@ -140,7 +96,7 @@ def _variables(data: memoryview, order: str, name: str | None) -> Iterator[tuple
     dtype = np.complex128 if flags & _COMPLEX else np.float32 if kind == _SINGLE else np.float64
     with np.errstate(all="ignore"):
         if kind == _SPARSE:
-            heads = _expand(part(4), len(part(3)))
+            heads = expanded_rows(part(4), len(part(3)))
             values = np.ones(len(heads)) if flags & _LOGICAL else part(5)[: len(heads)]
             yield name, sp.coo_array((values.astype(dtype), (part(3)[: len(heads)], heads)), shape=shape)
         else:

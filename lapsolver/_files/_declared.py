@@ -1,1 +1,0 @@
-from lapsolver._files.formats.market import *  # noqa: F403

@@ -1,1 +1,0 @@
-from lapsolver._files.ids import *  # noqa: F403

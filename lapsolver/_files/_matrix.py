@@ -1,1 +1,0 @@
-from lapsolver._files.matrix import *  # noqa: F403

@@ -1,1 +1,0 @@
-from lapsolver._files.part import *  # noqa: F403

@@ -1,1 +1,0 @@
-from lapsolver._files.source import *  # noqa: F403

@@ -1,1 +1,0 @@
-from lapsolver._files.vectors import *  # noqa: F403

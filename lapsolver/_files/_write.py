@@ -1,1 +1,0 @@
-from lapsolver._files.write import *  # noqa: F403

@@ -1,0 +1,146 @@
+"""The roles of a table's columns: the ends of the edges, their weights, and those to spare."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+
+from lapsolver._files import ends as finding
+from lapsolver._files.edges import find_weight, is_weight_title, note_unweighted
+from lapsolver._files.ends import Content, Pair, column_name, holds_ids, never_repeats
+from lapsolver._files.found import Columns
+from lapsolver._files.layout import is_comment, names_ends, word
+from lapsolver._files.numbers import is_number
+from lapsolver._files.table import Table
+from lapsolver._files.voice import Voice, listed, option, shown
+
+_NOT_WEIGHTS = re.compile(r"|.*(id|time|timestamp|date|year|type|label|index|key|name|code)|ts|unixts|line|route|no|nr")
+_WIDEST_UNTITLED = 12
+
+
+def pair_columns(table: Table, weight: int | None = None, remedy: str = "") -> Pair:
+    """The ends of the edges. `remedy` replaces the advice to name them by `end_columns`."""
+    header = table.header
+    usable = [at for at in range(table.width) if at != weight and (not header or may_be_end(header[at]))]
+    if len(usable) < 2:
+        line, cells = table.titles[-1] if header and table.titles else table.sample[0]
+        raise table.source.error(f"expected two columns of node ids, but found {shown(' '.join(cells))}", line)
+    if header:
+        return finding.titled_ends(table.source, header, usable, partial(_content, table), remedy)
+    return (usable[0], usable[1]) if len(usable) == 2 else _untitled_ends(table, usable, remedy)
+
+
+def may_be_end(title: str) -> bool:
+    return bool(title) and title != "Unnamed: 0" and not is_weight_title(title)
+
+
+def _content(table: Table, columns: list[int], deep: bool) -> Content:
+    if deep and not table.source.is_whole:
+        raise table.source.error(
+            "its first rows do not show which columns are the ends of the edges, and with --mpi no rank sees the "
+            "rest; name them with --end-columns, as `lapsolver info` reports them"
+        )
+    return table.content(columns, deep and table.goes_on)
+
+
+def _untitled_ends(table: Table, usable: list[int], remedy: str) -> Pair:
+    """The first two columns, unless their content speaks for others."""
+    first = usable[0], usable[1]
+    ids = {at: cells for at, cells in table.content(usable[:_WIDEST_UNTITLED]).items() if holds_ids(cells)}
+    if len(ids) <= 2:
+        return (min(ids), max(ids)) if len(ids) == 2 and len(usable) == 3 else first
+    found = finding.overlaps(None, ids)
+    leading = ids.get(first[0], [])
+    if table.goes_on and _counts_up(leading) and not finding.by_content(found):
+        found = finding.overlaps(None, _content(table, [*ids], True))
+    likely = finding.by_content(found)
+    if not likely or first in likely:
+        return first
+    are_names = [not any(map(is_number, ids[at])) for at in likely[0]]
+    if len(likely) == 1 and all(are_names) and not (first in found and found[first].shared):
+        return likely[0]
+    rivals = [pair for pair in likely if found[pair].shared > 2 and found[pair].share > 0.3 and not found[pair].serials]
+    if rivals and never_repeats(leading) and len(leading) > 4:
+        raise finding.undecided(table.source, None, [first, *rivals], remedy)
+    return first
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and {float(cell) - at for at, cell in enumerate(cells)} in ({0}, {1})
+
+
+def check_edge_rows(table: Table, ends: Pair) -> None:
+    """Refuse a wide table without a header whose columns are all alike, as those of a raster or a matrix are."""
+    content = table.content(range(min(table.width, _WIDEST_UNTITLED)))
+    ids = {at: cells for at, cells in content.items() if holds_ids(cells)}
+    found = finding.overlaps(None, ids)
+    alike = [pair for pair, overlap in found.items() if overlap.share >= found.get(ends, overlap).share > 0.1]
+    are_numbers = all(map(is_number, table.sample[0][1][:_WIDEST_UNTITLED]))
+    if are_numbers and (table.width > _WIDEST_UNTITLED or ends not in found or len({*sum(alike, ())}) > 3):
+        raise finding.undecided(table.source, None, [])
+
+
+def weight_column(table: Table, ends: Pair, konect: bool) -> int | None:
+    source, header = table.source, table.header
+    others = [at for at in range(table.width) if at not in ends and not (at < min(ends) and _numbers_rows(table, at))]
+    if header and (title := find_weight(source, [header[at] for at in others])):
+        source.note(f"the weights are the column {shown(title)}")
+        return next(at for at in others if header[at] == title)
+    numeric = [at for at in others if table.is_numeric(at)]
+    if header:
+        numeric = [at for at in numeric if not _NOT_WEIGHTS.fullmatch(word(header[at]))]
+        if len(numeric) == len(others) == 1:
+            choices = f"{option('weight_column', header[numeric[0]])} or {option('weights', 'ignore')}"
+            source.note(f"{shown(header[numeric[0]])} is read as the weights; settle it with {choices}", warning=True)
+            return numeric[0]
+        if numeric:
+            note_unweighted(source, header[numeric[0]])
+        return None
+    if not others or (not numeric and ends != (0, 1)):
+        return None
+    if not konect and (len(others) > 1 or not numeric):
+        choices = "".join(f"{option('weight_column', at + 1)} or " for at in numeric[:4]) + option("weights", "ignore")
+        message = f"has {table.width} columns and no header that names the weights; if each row is an edge, choose"
+        raise source.error(f"{message} {choices}", table.sample[0][0])
+    at = others[0]
+    stamps = all(re.fullmatch(r"[12]\d{9}(\d{3})?", "".join(cells[at : at + 1])) for _, cells in table.sample)
+    doubt = f", though it looks like times; {option('weights', 'ignore')} leaves it out" if stamps else ""
+    source.note(f"the weights are column {at + 1}{doubt}", warning=stamps)
+    return at
+
+
+def _numbers_rows(table: Table, at: int) -> bool:
+    """Whether a first column holds the edges' own ids."""
+    cells = [] if at else table.content([0])[0]
+    return never_repeats(cells) and holds_ids(cells) and not (table.header and is_weight_title(table.header[0]))
+
+
+def spare_columns(voice: Voice, titles: list[str] | None, width: int, used: list[int]) -> Columns | None:
+    """Say which columns were read and which were not, if any was not."""
+    if width <= len(used):
+        return None
+    names = [titles[at] or at + 1 if titles else at + 1 for at in range(width)]
+    columns = Columns([column_name(titles, at) for at in used], [names[at] for at in range(width) if at not in used])
+    weights = f" and the weights from {listed(columns.used[2:])}" if used[2:] else ""
+    voice.note(f"read the ends from the columns {listed(columns.used[:2])}{weights}; dropped {listed(columns.dropped)}")
+    return columns
+
+
+def note_titles(table: Table, named: bool) -> None:
+    """Say which lines were not read as data. Among names, such a line may have been meant as data."""
+    known = names_ends(table.header) or bool(table.header and table.width > 2 and _has_numbers(table))
+    if titles := [(line, cells) for line, cells in table.titles if not (known and cells is table.header)]:
+        more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+        message = f"skipped line {titles[0][0]} ({shown(' '.join(titles[0][1]))}){more} as a title or header"
+        table.source.note(message, warning=named and not known)
+    if named and (b"#" in table.text or b"%" in table.text):
+        for found in re.finditer(rb"\n([#%][^\W\d].*)", b"\n" + table.text):
+            text = found[1].decode()
+            cells = text.split(table.delimiter)
+            if is_comment(text) and len(cells) == table.width and not names_ends(cells):
+                table.source.note(f"skipped {shown(text)} as a comment; if it names a node, quote it", warning=True)
+                break
+
+
+def _has_numbers(table: Table) -> bool:
+    return any(map(is_number, table.sample[0][1]))
