@@ -38,8 +38,11 @@ class Link:
     def span(self, order: np.ndarray, above: np.ndarray, weight: np.ndarray, several: bool) -> None:
         """A forest with these arrays, and with one group or `several`, was found. It serves the next two."""
 
-    def group_totals(self, sums: np.ndarray) -> None:
-        """As `total`, with one sum for each group of the forest, which only its own nodes read."""
+    def group_totals(self, sums: np.ndarray, figures: int = 1) -> None:
+        """As `total`, with so many `figures` for each group of the forest, which only its own nodes read."""
+
+    def hand_over(self) -> None:
+        """One column of b and of x is about to go to a node that has the whole graph, and x to come back."""
 
     def route(self, r: np.ndarray) -> None:
         """r is about to be routed along the forest."""

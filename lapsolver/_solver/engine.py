@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from lapsolver._levels.exact.factor import ExactFactor
     from lapsolver._levels.exact.structure import Structure
     from lapsolver._solver.factoring import Factoring
+    from lapsolver._solver.finish import Finisher
 
 _DIRECT = Stage("direct")
 _LAST_RESORT = Work(2000)  # whose cost a factor may have when every iteration has stalled
@@ -49,6 +50,7 @@ class Engine:
     _origin: tuple[System, Forest]
     """The weights for which the first chain's clusters and the forest were chosen."""
     _factoring: Factoring | None = None
+    _finisher: Finisher | None = None
 
     def __init__(
         self,
@@ -198,6 +200,14 @@ class Engine:
     def certifier(self, work: Workspace) -> Certifier:
         return Certifier(self.system, self.forest, work)
 
+    def finisher(self) -> Finisher | None:
+        """What takes over where rounding defeats the chains or their proof."""
+        from lapsolver._solver.finish import Finisher  # seldom needed
+
+        with self._lock:
+            self._finisher = self._finisher or Finisher(self.system, Engine, self.seed)
+            return self._finisher
+
     def attempt(self, stage: Stage, team: Team) -> Attempt:
         """The stage's chain, which is built at its first use."""
         with self._lock:
@@ -234,7 +244,7 @@ class Engine:
 
     def approximate(self, b: np.ndarray, eps: float, team: Team, most_steps: int | None = None) -> np.ndarray:
         """The best x found for each column of b, whether or not `eps` was proved."""
-        solution, _ = solve_columns(self, b, None, Goal(eps, maxiter=most_steps), team)
+        solution, _ = solve_columns(self, b, None, Goal(eps, maxiter=most_steps, finish=False), team)
         return solution.x
 
     def proved(self, b: np.ndarray, eps: float, team: Team) -> np.ndarray:

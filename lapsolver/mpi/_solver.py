@@ -26,6 +26,7 @@ from lapsolver._solver.solver import answer
 from lapsolver._systems.labels import Labels
 from lapsolver._systems.system import entries_of
 from lapsolver.mpi._certificate import RankCertifier
+from lapsolver.mpi._finish import RankFinisher
 from lapsolver.mpi._forest import RankForest
 from lapsolver.mpi._levels import build_chain
 from lapsolver.mpi._ranks import Ranks
@@ -38,6 +39,7 @@ class RankEngine(Engine):
     """The serial engine with its forest, chains and certificate across ranks."""
 
     forest: Any
+    _finisher: RankFinisher | None
 
     @property
     def graph(self) -> Any:
@@ -62,6 +64,11 @@ class RankEngine(Engine):
 
     def certifier(self, work: Workspace) -> RankCertifier:
         return RankCertifier(self.system, self.forest, work)
+
+    def finisher(self) -> RankFinisher | None:
+        if self._finisher is None and RankFinisher.fits(self.graph):
+            self._finisher = RankFinisher(self.system, Engine, self.seed)
+        return self._finisher
 
     def attempts(self, team: Team) -> Iterator[Attempt]:
         yield self.first

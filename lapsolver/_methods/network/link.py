@@ -26,6 +26,7 @@ class _Width:
 
 class NetworkLink(Link):
     silent = False
+    _handed_over = False
 
     def __init__(self, host: Host, width: _Width | None = None) -> None:
         self.host, self._width = host, width or _Width()
@@ -73,19 +74,29 @@ class NetworkLink(Link):
     def route_along(self, forest: SpanningForest, several: bool) -> None:
         """The certificate's forest is paid for, and has one group or `several`."""
         self._forest, self._several = forest, several
+        forest.sweep()  # each node's resistance to its root; the greatest goes with `route`'s total
 
-    def group_totals(self, sums: np.ndarray) -> None:
+    def group_totals(self, sums: np.ndarray, figures: int = 1) -> None:
         if self._several:
-            self._forest.sweep(self._width.words, calls=2)
+            self._forest.sweep(figures * self._width.words, calls=2)
         else:
-            self.host.total(self._width.words)
+            self.host.total(figures * self._width.words)
+
+    def hand_over(self) -> None:
+        with self.scope("solve"), self.scope("finish"):
+            if not self._handed_over:
+                self.host.gather(words_per_node=1, words_per_edge=1)
+            self._handed_over = True
+            self.host.gather(words_per_node=2)
+            self.host.scatter()
+            self.host.total(words=4)  # the bounds
 
     def route(self, r: np.ndarray) -> None:
         words = self._width.words
         self._forest.sweep(words)
         if self._several:
-            self._forest.sweep(2 * words + 1)  # each component's energy, rounding and resistance
-        self.host.total(2 * words + 1)
+            self._forest.sweep(2 * words + 2)  # each component's energy, rounding, resistance and depth
+        self.host.total(2 * words + 2)
 
 
 class _GatheredLink(NetworkLink):
