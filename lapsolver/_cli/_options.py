@@ -12,7 +12,7 @@ from lapsolver import gallery
 from lapsolver._files import FORMATS, KINDS, REPEATS, WEIGHTS
 
 GALLERY = [name for name in gallery.__all__ if name not in ("congested_grid", "das_sarma_paths", "reweighted")]
-METHODS = ("auto", "jacobi", "multigrid", "cholesky", "direct", "minor")
+METHODS = ("auto", "jacobi", "multigrid", "cholesky", "direct", "chebyshev", "gather", "minor")
 """The solver's own table of methods would load its kernels. A test keeps the two alike."""
 
 _INPUT = f"a file, or gallery:NAME:ARGUMENTS such as gallery:grid:300,300; the names are {', '.join(GALLERY)}"

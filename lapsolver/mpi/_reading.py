@@ -15,7 +15,7 @@ from lapsolver._files.edges import Listing, check_weights, graph_laplacian
 from lapsolver._files.formats import check_choices, find_format
 from lapsolver._files.formats.edge_list import OtherFormat, check_declared_count, edge_columns
 from lapsolver._files.formats.market import MarketHeader, market_header
-from lapsolver._files.found import Choices
+from lapsolver._files.found import Choices, Columns
 from lapsolver._files.graph import refuse_graph_options
 from lapsolver._files.ids import as_ids, declared_rows, whole_number
 from lapsolver._files.matrix import adjacency_listing, find_kind, listed_system
@@ -38,6 +38,7 @@ class GraphShare:
     blocks: Blocks
     kind: str
     format: str
+    columns: Columns | None = None
 
 
 def even_blocks(ranks: Ranks, n: int) -> Blocks:
@@ -55,6 +56,7 @@ def read_share(source: Part, ranks: Ranks, options: Any) -> GraphShare:
     options = Choices(*(getattr(options, name) for name in Choices._fields))
     check_choices(source, format, options)
     blocks, nodes, listing = (_edge_list if format == "edgelist" else _square_matrix)(source, ranks, options)
+    spare = listing.columns
     listing, ids = _delivered(listing, blocks, nodes)
     lower = int(np.searchsorted(ids, blocks.first))
     own = slice(lower, lower + blocks.count)
@@ -69,7 +71,7 @@ def read_share(source: Part, ranks: Ranks, options: Any) -> GraphShare:
         matrix = graph_laplacian(source, listing, weights, repeats)[own]
     matrix.sort_indices()
     rows = sp.csr_array((matrix.data, ids[matrix.indices], matrix.indptr), (blocks.count, blocks.total))
-    return GraphShare(rows, nodes, blocks, kind, format)
+    return GraphShare(rows, nodes, blocks, kind, format, spare)
 
 
 def shared_notes(source: Part, ranks: Ranks) -> list[tuple[str, bool]]:
@@ -136,7 +138,7 @@ def _edge_list(source: Part, ranks: Ranks, options: Choices) -> tuple[Blocks, np
             raise source.unshareable(f"a file in the format {other}") from None
         advice = f"add one, or for a list of edges pass {option('format', 'edgelist')}"
         raise source.error(f"starts like a Matrix Market file without a banner; {advice}") from None
-    head, ends, weight, konect, _ = layout
+    head, ends, weight, konect, spare = layout
     if konect == "bip" or head.text is not source.text:
         raise source.unshareable("a bipartite graph, or edges with dictionaries,")
     table, cells, parts = read_cells(source, ranks, head, ends, [] if weight is None else [weight])
@@ -161,7 +163,8 @@ def _edge_list(source: Part, ranks: Ranks, options: Choices) -> tuple[Blocks, np
     nodes, rows = np.unique(mail.send(ids), return_inverse=True)
     blocks = Blocks.of(ranks, nodes.size)
     rows = mail.reply(rows + blocks.first)
-    return blocks, nodes, Listing(ids, rows[tails], rows[heads], listing.values, mirrored=True, lengths=layout.lengths)
+    listing = Listing(ids, rows[tails], rows[heads], listing.values, mirrored=True, lengths=layout.lengths)
+    return blocks, nodes, replace(listing, columns=spare)
 
 
 def _delivered(listing: Listing, blocks: Blocks, nodes: np.ndarray) -> tuple[Listing, np.ndarray]:
