@@ -1,0 +1,76 @@
+"""The finisher across ranks: the system goes to rank 0, which works while the others wait."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lapsolver._base.threads import Team
+from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
+from lapsolver._methods.setup import MakeSolver
+from lapsolver._proof.nodes import Allowance
+from lapsolver._solver.finish import Finisher
+from lapsolver._solver.goal import Goal
+from lapsolver._solver.refinement import Column
+from lapsolver._systems.system import System
+
+MOST_ENTRIES = 2**26
+"""Of a system that one rank is asked to hold. The finisher takes about a hundred bytes for each."""
+_REASONS = "maxiter", "precision", "stalled"
+
+
+class RankFinisher(Finisher):
+    """Every rank makes every call."""
+
+    def __init__(self, system: System, solver: MakeSolver, seed: int) -> None:
+        share: Any = system.graph
+        self._ranks = ranks = share.blocks.ranks
+        rows = ranks.table(np.array(system.n, np.int64))
+        degrees = self._collected(np.diff(share.indptr))
+        columns = self._collected(share.ids()[share.indices])
+        values, leak = self._collected(share.values), self._collected(share.leak)
+        if ranks.rank:
+            return
+        # In the whole system all twins come after all nodes; a rank has its own right after its nodes.
+        self._place = _twins_last(rows) if system.covered else np.arange(degrees.size)
+        order = np.argsort(np.repeat(self._place, degrees), kind="stable")
+        indptr = np.append(0, np.cumsum(self._arranged(degrees))).astype(INDEX)
+        leak = self._arranged(leak) if leak.size else NO_LEAK
+        graph = Graph(indptr, self._place[columns[order]].astype(INDEX), values[order], leak, share.diagonal)
+        super().__init__(replace(system, graph=graph), solver, seed)
+
+    @classmethod
+    def fits(cls, share: Any) -> bool:
+        return share.blocks.ranks.count(share.entries) <= MOST_ENTRIES
+
+    def _counts(self, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of what goes to each rank, and of what comes from each, when all send to rank 0."""
+        sent = np.where(np.arange(self._ranks.size) == 0, length, 0)
+        return sent, self._ranks.transposed(sent)
+
+    def _collected(self, values: np.ndarray) -> np.ndarray:
+        return self._ranks.deliver(values, *self._counts(len(values)))
+
+    def _arranged(self, values: np.ndarray) -> np.ndarray:
+        arranged = np.empty_like(values)
+        arranged[self._place] = values
+        return arranged
+
+    def finish(self, b: np.ndarray, x: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> Column:
+        ranks, (sent, received) = self._ranks, self._counts(len(b))
+        b, x = self._collected(b), self._collected(x)
+        scale = None if allowance.scale is None else self._collected(allowance.scale)
+        figures = np.zeros(7)
+        if ranks.rank == 0:
+            column = super().finish(self._arranged(b), self._arranged(x), goal, replace(allowance, scale=scale), team)
+            x, figures[:] = column.x[self._place], (*column[1:7], _REASONS.index(column.reason))
+        bound, residual, node_error, excess, worst, sweeps, reason = ranks.table(figures)[0].tolist()
+        x = ranks.deliver(x, received, sent)
+        return Column(x, bound, residual, node_error, excess, int(worst), int(sweeps), _REASONS[int(reason)])
+
+
+def _twins_last(rows: np.ndarray) -> np.ndarray:
+    nodes = np.split(np.arange(rows.sum()), np.cumsum(rows)[:-1])
+    return np.concatenate([own + shift for own in nodes for shift in (0, rows.sum())])
