@@ -10,7 +10,16 @@ import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.threads import Team
+from lapsolver._graphs.graph import Graph
 from lapsolver._solver.solver import Solver
+
+
+_OVERHEAD = 3e6  # what the Python around a job's iteration costs, in solves times the entries of a graph
+
+
+def with_overhead(solves: float, graph: Graph) -> float:
+    """How many solves a factor saves a job that would need so many, counting the calls around them."""
+    return solves + _OVERHEAD / (graph.entries + 1)
 
 
 class Circuit:

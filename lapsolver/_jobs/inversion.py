@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import Graph
+from lapsolver._jobs.circuit import with_overhead
 from lapsolver._levels.exact.factor import aligned, multipliers
 from lapsolver._levels.exact.structure import Structure
 from lapsolver._solver.engine import Engine
@@ -26,7 +27,7 @@ def exact_resistances(engine: Engine, solves: float, team: Team) -> sp.csr_array
     Foster's theorem checks them: the leverages of the edges and the leaks add up to the rank of the matrix.
     """
     graph = engine.system.graph
-    structure = engine.structure(solves, team, wide=True) if graph.n else None
+    structure = engine.structure(with_overhead(solves, graph), team, wide=True) if graph.n else None
     if structure is None:
         return None
     found, to_ground = _entry_resistances(structure, graph, team)

@@ -90,6 +90,7 @@ class Sketch:
             self.engine.proved if proved else self.engine.approximate,
             np.empty((parts_of(handle), 2, COLUMNS)),
         )
+        exponent = self.engine.system.exponent  # the engine solves the user's matrix
         starts = range(self.projections, count, COLUMNS)
         drawn = self._demands
         for start in starts:
@@ -97,7 +98,7 @@ class Sketch:
             if start != starts[-1]:
                 drawn = team.aside(self._demands)
             self._traffic.exchange(COLUMNS)  # one end of an edge draws its current
-            x = np.ascontiguousarray(solve(demands, eps, team))
+            x = np.ascontiguousarray(solve(np.ldexp(demands, exponent) if exponent else demands, eps, team))
             self._tell(COLUMNS if self._collected is None else 2 * COLUMNS)
             sketch.add_squares(handle, self.ends, self._potentials, x, demands, self._totals, scratch)
             self.projections += COLUMNS

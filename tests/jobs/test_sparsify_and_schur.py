@@ -7,10 +7,11 @@ import scipy.sparse as sp
 from dense_algebra import complete, eigenvalue_range, opened, schur
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 from strategies import seeds, systems
 
 from lapsolver import InputError, gallery, laplacian
-from lapsolver._jobs.distortion import Reference
+from lapsolver._jobs.distortion import Range, Reference
 from lapsolver._jobs.sparsifiers import schur_complement, sparsify
 
 DENSE = {
@@ -41,7 +42,39 @@ def test_a_smaller_eps_keeps_more_and_a_sparse_graph_all():
     H = sparsify(L, 0.3, seed=1)
     assert_within(H, L, 0.3)
     assert sparsify(L, 0.9).nnz * 4 < H.nnz < L.nnz
-    assert not (sparsify(gallery.grid(9, 9)) != gallery.grid(9, 9)).nnz
+    with pytest.warns(UserWarning, match="144 edges and L has 144, so it is no smaller"):
+        assert not (sparsify(gallery.grid(9, 9)) != gallery.grid(9, 9)).nnz
+
+
+def edge_count(L):
+    return sp.triu(L, 1).nnz
+
+
+def test_a_clique_keeps_about_as_few_edges_as_a_ramanujan_graph():
+    degree = 2 * edge_count(sparsify(complete(400), 0.4)) / 400
+    assert degree < 1.2 * 4 / 0.4**2
+
+
+def test_nearest_neighbours_lose_a_third_of_their_edges():
+    points = np.random.default_rng(0).random((700, 3))
+    distances, near = (found[:, 1:].ravel() for found in KDTree(points).query(points, 17))
+    W = sp.csr_array((np.exp(-((distances / distances.mean()) ** 2)), (np.arange(700).repeat(16), near)))
+    L = laplacian(W + W.T)
+    H = sparsify(L, 0.5)
+    assert_within(H, L, 0.5)
+    assert edge_count(H) < 2 / 3 * edge_count(L)
+
+
+def test_the_schur_complement_of_an_expander_is_smaller_than_it():
+    L, terminals = gallery.expander(1500), np.arange(0, 1500, 10)
+    H = schur_complement(L, terminals, 0.3)
+    assert_within(H, schur(L, terminals), 0.3)
+    assert edge_count(H) < min(edge_count(L), 2.5 * terminals.size / 0.3**2)
+
+
+def test_a_sample_that_only_seemed_to_pass_is_not_returned(monkeypatch):
+    monkeypatch.setattr(Reference, "glance", lambda self, candidate: Range(0.9, 1.1))
+    assert_within(sparsify(complete(150), 0.5), complete(150), 0.5)
 
 
 def test_the_check_bounds_the_true_distortion_closely():
@@ -54,6 +87,7 @@ def test_the_check_bounds_the_true_distortion_closely():
     assert reference.proved(graph.subgraph(graph.edges[:, 0] != 0)).distortion == np.inf
 
 
+@pytest.mark.filterwarnings("ignore:the result has")
 @settings(max_examples=25)
 @given(systems(150, (0, 1, 3)), seeds, st.sampled_from([0.02, 0.3, 0.7, 1]), st.sampled_from([0.5, 0.1, 1e-5]))
 def test_schur_complement_is_within_eps(L, seed, share, eps):

@@ -94,7 +94,7 @@ class Pencil:
     ) -> np.ndarray:
         """‖v - θ L⁺Mv‖_L / ‖v‖_L, by a certified solve."""
         space, n = self.space, self.space.n
-        space.scale(space.weighed(panel[None])[0], values, scratch)
+        space.scale(space.weighed(panel[None])[0], np.ldexp(values, self.circuit.system.exponent), scratch)
         goal = Goal(eps / 8, maxiter=_CHECK_STEPS)
         found, _ = solve_columns(self.circuit.engine, scratch[:n, :wanted], panel[:n, :wanted], goal, space.team)
         moved = space.stacked(found.x - panel[:n, :wanted])[0]

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import LinAlgError, eigh
 
+from lapsolver._jobs.circuit import with_overhead
 from lapsolver._jobs.eigen.inertia import Shifts
 from lapsolver._jobs.eigen.lanczos import capacity, shift_and_invert
 from lapsolver._jobs.eigen.lobpcg import SPARE, Lobpcg, Precondition
@@ -47,7 +48,7 @@ class Search:
 
     def _factored(self, solves: float, tolerance: float) -> Iterator[Ritz]:
         """If a factor should beat so many solves, and has not been tried."""
-        if self.shifts or not (factor := self.engine.exact(solves, self.team)):
+        if self.shifts or not (factor := self.engine.exact(with_overhead(solves, self.pencil.graph), self.team)):
             return
         self.shifts = Shifts(self.pencil, factor.structure)
         if not factor.negative:
