@@ -55,12 +55,15 @@ dumps = _find("serialize", "dumps", _PLAIN_CACHE)
 CFunc = _find("ccallback", "CFunc", _PLAIN_CACHE, "compile")
 
 Compiler = _find("compiler", "Compiler", _PLAIN_COMPILER, "compile_extra", "define_pipelines")
-Library = _find(
-    "codegen",
-    "JITCodeLibrary",
-    _PLAIN_COMPILER,
-    *("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals"),
+_STEPS = "_optimize_functions", "_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals"
+Library = _find("codegen", "JITCodeLibrary", _PLAIN_COMPILER, "enable_object_caching", *_STEPS)
+CAN_TRIM = bool(
+    Compiler
+    and Library
+    and _find("compiler", "Flags", _PLAIN_COMPILER, "forceinline", "no_compile")
+    and _find("base", "BaseContext.insert_user_function", _PLAIN_COMPILER)
 )
+"""Whether steps can be left out of a compilation."""
 NO_C_WRAPPER = _option("no_cfunc_wrapper", True, _PLAIN_COMPILER)
 NO_PYTHON_WRAPPER = _option("no_cpython_wrapper", True, _PLAIN_COMPILER)
 

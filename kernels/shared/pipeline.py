@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-from lapsolver.kernels.shared.internals import Compiler, Library
+from lapsolver.kernels.shared.internals import CAN_TRIM, Compiler, Library
 
 
 @contextlib.contextmanager
@@ -70,5 +70,5 @@ class _LeanCompiler(Compiler or object):  # type: ignore[misc]
         return result
 
 
-PIPELINE = {"pipeline_class": _LeanCompiler} if Compiler and Library else {}
+PIPELINE = {"pipeline_class": _LeanCompiler} if CAN_TRIM else {}
 """An option of numba's decorators."""

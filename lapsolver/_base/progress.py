@@ -1,7 +1,8 @@
-"""A progress bar for a terminal."""
+"""Progress bars for a terminal."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import sys
 import time
@@ -10,23 +11,46 @@ _WIDTH = 30
 _PAUSE = 0.1
 
 
+class Line:
+    """A bar and a few words on standard error, each drawn over the last. Nothing shows but on a terminal."""
+
+    def __init__(self) -> None:
+        self._length = 0
+        try:
+            self.visible = sys.stderr.isatty()
+        except (AttributeError, ValueError):  # there is none, or it is closed
+            self.visible = False
+
+    def show(self, share: float, words: str) -> None:
+        text = f"[{'#' * round(_WIDTH * share):.<{_WIDTH}}] {words} ".ljust(self._length)
+        self._length = len(text)
+        self._write(f"\r{text}")
+
+    def clear(self) -> None:
+        if self._length:
+            self._write(f"\r{' ' * self._length}\r")
+            self._length = 0
+
+    def _write(self, text: str) -> None:
+        if self.visible:
+            with contextlib.suppress(OSError, ValueError):  # a terminal that has gone must not end a solve
+                sys.stderr.write(text)
+                sys.stderr.flush()
+
+
 class ProgressBar:
     """Shows how many of the decades down to `tolerance` are done. It draws only on a terminal, after `delay` s."""
 
     def __init__(self, tolerance: float, delay: float = 0.3) -> None:
-        self._decades = max(-math.log10(tolerance), 1)
-        self._next = time.monotonic() + delay if sys.stderr and sys.stderr.isatty() else math.inf
-        self._drawn = False
+        self._decades, self._line = max(-math.log10(tolerance), 1), Line()
+        self._next = time.monotonic() + delay if self._line.visible else math.inf
 
     def __call__(self, iteration: int, estimate: float) -> None:
         if time.monotonic() < self._next:
             return
-        self._next, self._drawn = time.monotonic() + _PAUSE, True
-        done = round(_WIDTH * min(max(-math.log10(estimate) / self._decades, 0), 1)) if estimate > 0 else _WIDTH
-        sys.stderr.write(f"\r[{'#' * done:.<{_WIDTH}}] step {iteration}, error about {estimate:.0e} ")
-        sys.stderr.flush()
+        self._next = time.monotonic() + _PAUSE
+        share = min(max(-math.log10(estimate) / self._decades, 0), 1) if estimate > 0 else 1
+        self._line.show(share, f"step {iteration}, error about {estimate:.0e}")
 
     def close(self) -> None:
-        if self._drawn:
-            sys.stderr.write("\r" + " " * (_WIDTH + 40) + "\r")
-            sys.stderr.flush()
+        self._line.clear()

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lapsolver._base import waiting
 from lapsolver._base.cores import allowed_cores, confine, default_threads, this_core, threads_are_green, ways_to_wait
 from lapsolver.kernels.shared import team as native
 from lapsolver.kernels.shared.internals import CAN_SPREAD
@@ -39,6 +40,8 @@ def _see_off() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_see_off, after_in_child=_leaving.clear)
+
+waiting.attend()  # here, since every solve has a team
 
 
 def parts_of(handle: int) -> int:

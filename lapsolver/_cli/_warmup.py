@@ -1,9 +1,11 @@
-"""`warmup`: filling the cache of compiled kernels."""
+"""`warmup`: filling the cache of compiled kernels, by small calls that between them take every path."""
 
 from __future__ import annotations
 
+import functools
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,33 +13,79 @@ import scipy.sparse as sp
 
 import lapsolver
 from lapsolver import gallery
+from lapsolver._base import waiting
 from lapsolver._cli._console import Console
+
+_LARGE = 25_000  # nodes: enough for float32, renumbering and a second thread
+
+
+def _demand(L: sp.csr_array, *columns: int) -> np.ndarray:
+    return L @ np.random.default_rng(0).random((L.shape[0], *columns))
+
+
+def _solve(L: sp.csr_array, *columns: int, **settings: Any) -> None:
+    lapsolver.solve(L, _demand(L, *columns), threads=2, **settings)
+
+
+def _leaky_grid() -> sp.csr_array:
+    return gallery.reweighted(gallery.grid(20, 20), 10) + sp.eye_array(400)
+
+
+def _blocks() -> None:
+    for L in (gallery.mesh(_LARGE), gallery.grid(50, 100), gallery.tree(_LARGE, 500)):
+        _solve(L, 9, method="multigrid")
+    _solve(gallery.reweighted(gallery.cliques(4, 50), 1), 9, method="jacobi")
+
+
+def _reuse() -> None:
+    for L in (gallery.tree(_LARGE, 30_000), _leaky_grid()):
+        for method in ("multigrid", "cholesky"):
+            solver = lapsolver.Solver(L, method=method, threads=2)
+            solver.run(_demand(L, 9), 1e-3)
+            solver.update(L)
+            solver.aspreconditioner().matvec(np.ones(L.shape[0]))
+
+
+def _direct() -> None:
+    for L in (gallery.mesh(_LARGE), gallery.tree(5000, 500), _leaky_grid()):
+        _solve(L, 9, method="direct")
+
+
+def _accounted() -> None:
+    from lapsolver.accounting import Accountant
+
+    for model in ("congest", "supported", "hybrid"):
+        for method in ("auto", "multigrid", "minor"):
+            _solve(gallery.grid(20, 20), eps=1e-3, method=method, accountant=Accountant(model))
+
+
+_GRAPHS: dict[str, Callable[[], sp.csr_array]] = {
+    "tiny": lambda: gallery.grid(10, 10),
+    "small": lambda: gallery.mesh(2000),
+    "medium": lambda: gallery.mesh(10_000),
+    "grid": lambda: gallery.grid(160, 160),
+    "mesh": lambda: gallery.mesh(_LARGE),
+    "contrast": lambda: gallery.reweighted(gallery.grid(160, 160), 6),
+    "social": lambda: gallery.power_law(_LARGE),
+    "small-social": lambda: gallery.power_law(5000, 6),
+    "thin": lambda: gallery.tree(2 * _LARGE, 10_000),
+    "path": lambda: gallery.path(40_000),
+    "faint": lambda: gallery.reweighted(gallery.expander(4000), 14),
+    "dense": lambda: gallery.cliques(4, 50),
+    "leaky": _leaky_grid,
+}
+FIRST_SOLVES: dict[str, Callable[[], None]] = {
+    name: functools.partial(lambda make: _solve(make()), make) for name, make in _GRAPHS.items()
+}
+REHEARSALS = FIRST_SOLVES | {"blocks": _blocks, "reuse": _reuse, "direct": _direct}
+"""After a change to these or to the kernels that they run, `python -m benchmarks.routes` lists those anew."""
+FURTHER_REHEARSALS = {"accounted": _accounted}
 
 
 def warmup(options: Namespace, console: Console) -> None:
-    """Solve small systems that between them take every path: each precision, vectors and blocks, each method."""
-    from lapsolver.accounting import Accountant
-
-    start, random = time.perf_counter(), np.random.default_rng(0)
-    grid = gallery.grid(20, 20)
-
-    def run(L: sp.csr_array, columns: int, **settings: Any) -> lapsolver.Solver:
-        solver = lapsolver.Solver(L, **settings)
-        solver.run(L @ random.random((L.shape[0], columns)), 1e-3)
-        return solver
-
-    with console.busy("warming up"):
-        for L in (gallery.tree(25_000, 30_000), gallery.reweighted(grid, 10) + sp.eye_array(400)):
-            for method in ("multigrid", "cholesky"):
-                solver = run(L, 9, method=method, threads=2)
-                solver.update(L)
-                solver.aspreconditioner().matvec(np.ones(L.shape[0]))
-        faint = gallery.reweighted(gallery.expander(4000), 14)
-        for L in (gallery.mesh(25_000), gallery.grid(50, 100), gallery.path(40_000), gallery.tree(25_000, 500), faint):
-            run(L, 9)
-        run(gallery.reweighted(gallery.cliques(4, 50), 1), 9, method="jacobi")
-        for model in ("congest", "supported", "hybrid") if options.all else ():
-            for method in ("multigrid", "minor"):
-                run(grid, 1, method=method, accountant=Accountant(model))
+    start, rehearsals = time.perf_counter(), REHEARSALS | (FURTHER_REHEARSALS if options.all else {})
+    with waiting.expecting(rehearsals):
+        for rehearse in rehearsals.values():
+            rehearse()
     seconds = time.perf_counter() - start
     print(f"compiled in {seconds:.0f} s" if console.compiled else "the cache was already full")
