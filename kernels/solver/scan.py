@@ -10,7 +10,7 @@ from lapsolver.kernels.shared.jit import Array, flat_kernel, float64, helper, in
 from lapsolver.kernels.shared.lanes import ROWS, fold, leading, load, magnitude, number, zeros
 from lapsolver.kernels.shared.team import part_of, share, spread
 
-FLAWS, ASYMMETRY, UNBALANCED, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(7)
+FLAWS, ASYMMETRY, UNBALANCED, NO_SURPLUS, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(8)
 BATCH = 2048
 """Entries are checked in batches of about so many, by loops that ignore the rows' ends and so are vectorised."""
 _MAGNITUDE = uint64(2**63 - 1)
@@ -43,7 +43,7 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
     `bits` is `values` seen as integers. FLAWS is zero if every row is in range, sorted, finite and has a positive
     diagonal. ASYMMETRY adds a hash of each entry above the diagonal and subtracts one of each below: the parts' sum
     is zero for a symmetric matrix, and otherwise with probability 2^-64. UNBALANCED counts rows whose sum is not
-    plainly zero.
+    plainly zero, and NO_SURPLUS those with entries whose sum is not positive.
     LIGHTEST has the bits of the least magnitude, and HEAVIEST those of the most negative entry, if any.
     `findings` starts as zero. `owners` is scratch, n + 2 BATCH for each part.
     """
@@ -52,7 +52,7 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
     n, found, owner = indptr.size - 1, findings[part_of(team)], owners[part_of(team)]
     first, last = share(team, n)
     base, found[LIGHTEST] = int64(indptr[first]), _MAGNITUDE
-    flaws = unbalanced = 0
+    flaws = unbalanced = no_surplus = 0
     for i in range(first, last):
         start, stop = int64(indptr[i]), int64(indptr[i + 1])
         if start > stop or stop > indices.size or stop - start > n:
@@ -74,11 +74,12 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
             p += ROWS
         flaws += not size < np.inf
         unbalanced += abs(total) > 2.0**-53 * (4 + min(stop - start, 24) // 2) * size
+        no_surplus += (total <= 0) & (stop > start)
         if stop - base >= BATCH or i + 1 == last:
             _check_entries(owner, indices[base:stop], bits[base:stop], n, found)
             base = stop
     found[FLAWS] += uint64(flaws)
-    found[UNBALANCED] = unbalanced
+    found[UNBALANCED], found[NO_SURPLUS] = unbalanced, no_surplus
 
 
 @flat_kernel
@@ -96,26 +97,26 @@ def compare(team: int, old: Array, new: Array, ratios: Array) -> None:
 
 
 @flat_kernel
-def surpluses(
-    team: int, indptr: Array, indices: Array, values: Array, diagonal: Array, surplus: Array, roundings: Array
-) -> None:
-    """Each row's diagonal, and what it has over the other magnitudes, summed with compensation.
+def surpluses(team: int, indptr: Array, indices: Array, values: Array, signed: bool, exact: float, out: Array) -> None:
+    """Each row's sum, with compensation. Unless `signed`, entries off the diagonal count as negative.
 
-    `roundings` counts the additions that may have been inexact when the user summed the row: none for whole numbers.
+    The rows of `out` get the diagonal; that sum; the other entries' magnitudes; and the additions that may have been
+    inexact when the user summed the row, which are none for whole numbers under `exact`.
     """
     if spread(team):
         return
-    first, last = share(team, diagonal.size)
+    first, last = share(team, indptr.size - 1)
     for i in range(first, last):
-        high = low = own = 0.0
+        high = low = own = others = 0.0
         whole = True
         for p in range(indptr[i], indptr[i + 1]):
-            term = values[p] if indices[p] == i else -abs(values[p])
+            term = values[p] if signed or indices[p] == i else -abs(values[p])
             own = term if indices[p] == i else own
+            others += 0.0 if indices[p] == i else abs(term)
             whole &= (indices[p] == i) | (term == np.floor(term))
             total = high + term
             taken = total - high
             low += (high - (total - taken)) + (term - taken)
             high = total
-        diagonal[i], surplus[i] = own, high + low
-        roundings[i] = 0 if whole and own < 2.0**24 else indptr[i + 1] - indptr[i]
+        out[0, i], out[1, i], out[2, i] = own, high + low, others
+        out[3, i] = 0 if whole and max(own, others) < exact else indptr[i + 1] - indptr[i]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +12,10 @@ from lapsolver._base.errors import InputError
 
 MAX_INDEX = 2**31 - 2**16
 """The most rows, and the most stored entries, of a matrix: indices are 32-bit, with room for padding."""
+DOUBLE = 2.0**-52
+ASSEMBLED = 4e-12
+"""The share of a diagonal by which entries may be off, for having been summed in another order."""
+UNDIRECTED = "only undirected graphs are supported"
 
 
 def is_networkx(graph: object) -> bool:
@@ -86,34 +90,87 @@ def entry(csr: sp.csr_array, position: int) -> tuple[int, int, float]:
 def rounding_unit(matrix: Any) -> float:
     """The relative precision in which the user's entries were held."""
     dtype = np.dtype(getattr(matrix, "dtype", np.float64))
-    return max(float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0, 2.0**-52)
+    return max(float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0, DOUBLE)
+
+
+def allowed_asymmetry(size: np.ndarray, diagonal: np.ndarray, unit: float) -> np.ndarray:
+    """For entries of this size, given the smaller diagonal of their two rows: after a cancellation an entry is only
+    as exact as its row."""
+    return np.maximum(max(16 * unit, 4 * ASSEMBLED) * size, max(4 * unit, ASSEMBLED / 2) * diagonal)
+
+
+class Mirrored(NamedTuple):
+    """A matrix and its transpose on one symmetric pattern: `ahead` is A[row, column], and `back` is A[column, row]."""
+
+    indptr: np.ndarray
+    row: np.ndarray
+    column: np.ndarray
+    ahead: np.ndarray
+    back: np.ndarray
+
+    @classmethod
+    def of(cls, csr: sp.csr_array) -> Mirrored:
+        transpose = csr.T.tocsr()
+        ahead, back = csr.data, transpose.data
+        if not (np.array_equal(csr.indptr, transpose.indptr) and np.array_equal(csr.indices, transpose.indices)):
+            csr = csr + 1j * transpose
+            ahead, back = csr.data.real.copy(), csr.data.imag.copy()
+        return cls(csr.indptr, row_numbers(csr.indptr), csr.indices, ahead, back)
+
+    def matrix(self, values: np.ndarray) -> sp.csr_array:
+        return sp.csr_array((values, self.column, self.indptr), (self.indptr.size - 1,) * 2)
+
+    def mean(self) -> sp.csr_array:
+        return self.matrix(self.ahead * 0.5 + self.back * 0.5)
+
+    def worst(self, unit: float) -> int | None:
+        """The position of the entry that is furthest from its mirror image, if rounding does not explain that."""
+        diagonal = abs(self.matrix(self.ahead).diagonal())
+        size = np.maximum(abs(self.ahead), abs(self.back))
+        allowed = allowed_asymmetry(size, np.minimum(diagonal[self.row], diagonal[self.column]), unit)
+        excess = abs(self.ahead * 0.5 - self.back * 0.5) - allowed * 0.5
+        return None if excess.max(initial=0) <= 0 else int(np.argmax(excess))
+
+    def noise(self) -> float:
+        """The largest asymmetry, as a share of its row's magnitudes."""
+        sizes = np.bincount(self.row, abs(self.ahead) + abs(self.back)) / 4
+        return float((abs(self.ahead - self.back) / sizes[self.row]).max(initial=0))
+
+    def named(self, position: int, name: str) -> str:
+        i, j, ahead, back = (array[position].item() for array in self[1:])
+        return f"{name} is not symmetric: {name}[{i}, {j}] = {ahead!r} but {name}[{j}, {i}] = {back!r}"
+
+
+def row_numbers(indptr: np.ndarray) -> np.ndarray:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(indptr.size - 1, dtype=np.int32), np.diff(indptr))
 
 
 def symmetrised(csr: sp.csr_array, name: str, unit: float) -> sp.csr_array:
     """Average away an asymmetry that rounding explains, and refuse any other."""
-    transpose = csr.T.tocsr()
-    difference = csr - transpose
-    if not difference.nnz:
+    pairs = Mirrored.of(csr)
+    if np.array_equal(pairs.ahead, pairs.back):
         return csr
-    gap = difference.tocoo()
-    size = np.maximum(abs(csr[gap.row, gap.col]), abs(transpose[gap.row, gap.col]))
-    diagonal = abs(csr.diagonal())  # an entry that came out of a cancellation is only as exact as its row
-    allowed = unit * np.maximum(16 * size, 4 * np.minimum(diagonal[gap.row], diagonal[gap.col]))
-    if (abs(gap.data) > allowed).any():
-        worst = np.argmax(abs(gap.data) - allowed)
-        i, j = int(gap.row[worst]), int(gap.col[worst])
-        raise InputError(
-            f"{name} is not symmetric: {name}[{i}, {j}] = {float(csr[i, j])!r} but {name}[{j}, {i}] = "
-            f"{float(csr[j, i])!r}; for a directed graph, add its adjacency matrix to its transpose first"
-        )
-    return as_csr(csr * 0.5 + transpose * 0.5, name)
+    if (worst := pairs.worst(unit)) is not None:
+        raise InputError(f"{pairs.named(worst, name)}; {triangle_remedy(pairs, name) or UNDIRECTED}")
+    return as_csr(pairs.mean(), name)
+
+
+def triangle_remedy(pairs: Mirrored, name: str) -> str | None:
+    lower = pairs.row > pairs.column
+    if pairs.ahead[lower].any() and pairs.back[lower].any():
+        return None
+    return (
+        f"if it is one triangle of a symmetric matrix, pass {name} + {name}.T - "
+        f"scipy.sparse.diags_array({name}.diagonal())"
+    )
 
 
 def adjacency(graph: Any, weight: str | None = "weight", name: str = "graph") -> sp.csr_array:
     """Return the symmetric, positive, loop-free adjacency matrix of a matrix or networkx graph."""
     labels = list(graph) if is_networkx(graph) else None
-    csr = as_csr(graph if labels is None else _from_networkx(graph, weight), name)
-    csr.data[csr.indices == np.repeat(np.arange(csr.shape[0], dtype=np.int32), np.diff(csr.indptr))] = 0
+    csr = as_csr(graph if labels is None else from_networkx(graph, weight), name)
+    csr.data[csr.indices == row_numbers(csr.indptr)] = 0
     csr.eliminate_zeros()
     if (csr.data < 0).any():
         i, j, value = entry(csr, int(np.argmax(csr.data < 0)))
@@ -124,9 +181,10 @@ def adjacency(graph: Any, weight: str | None = "weight", name: str = "graph") ->
     return symmetrised(csr, name, rounding_unit(graph))
 
 
-def _from_networkx(graph: Any, weight: str | None) -> sp.coo_array:
+def from_networkx(graph: Any, weight: str | None) -> sp.coo_array:
+    """The weights, with a stored zero for an edge of weight zero."""
     if graph.is_directed():
-        raise InputError("the graph is directed; pass graph.to_undirected()")
+        raise InputError(f"the graph is directed, and {UNDIRECTED}")
     row = {node: i for i, node in enumerate(graph)}
     ends, weights = [], []
     found = weight in (None, "weight")

@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lapsolver._base.arguments import as_columns, positive
+from lapsolver._base.arguments import as_columns
 from lapsolver._base.errors import InputError, warn
 from lapsolver._base.threads import Team
-from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver._jobs.circuit import Circuit
-from lapsolver._solver.engine import Engine
-from lapsolver._systems.labels import is_mapping
-from lapsolver._systems.system import System
+from lapsolver._solver.goal import Goal
+from lapsolver._solver.options import Options
+from lapsolver._solver.solution import require_converged
+from lapsolver._solver.solver import Solver, solve_once
+from lapsolver._systems.labels import Labels, is_mapping
+from lapsolver._systems.scanning import csr_of
+
+if TYPE_CHECKING:
+    from lapsolver._solver.engine import Engine
+    from lapsolver.accounting import Accountant
 
 
-def electrical_flow(L: Any, b: Any, eps: float = 1e-8, *, weight: str | None = "weight") -> Any:
+def electrical_flow(
+    L: Any, b: Any, eps: float = 1e-8, *, weight: str | None = "weight", accountant: Accountant | None = None
+) -> Any:
     """Return the current on each edge when ``b[i]`` enters at node i. Its error has at most `eps`² of its energy.
 
     Parameters
     ----------
     L : matrix, networkx graph or Solver
+        Some weights may be negative, as those of series capacitors are.
     b : array of shape (n,), or mapping from nodes to values
-    eps, weight
+    eps, weight, accountant
         As for `solve`.
 
     Returns
@@ -38,17 +47,27 @@ def electrical_flow(L: Any, b: Any, eps: float = 1e-8, *, weight: str | None = "
     >>> round(flow["a", "b"], 6), round(flow["b", "c"], 6)
     (2.0, -1.0)
     """
-    circuit = Circuit(L, weight)
+    circuit = Circuit(L, weight, accountant=accountant, signed=True)
     b = circuit.labels.dense(b, "b")
     if as_columns(b, circuit.n, "b")[0].shape[1] != 1:
         raise InputError("b must be one vector; call electrical_flow with a Solver for each column")
     x = circuit.solver.solve(b, eps).ravel()
+    with circuit.link.scope("solve"), circuit.link.scope("currents"):
+        circuit.link.exchange(x)
     u, v, w = circuit.edges
+    if (given := circuit.system.given) and u.size:
+        w = np.ldexp(-csr_of(given)[u, v], circuit.system.exponent)
     return circuit.on_edges(w * (x[u] - x[v]), -1)
 
 
 def harmonic_interpolation(
-    L: Any, nodes: Any, values: Any = None, eps: float = 1e-8, *, weight: str | None = "weight"
+    L: Any,
+    nodes: Any,
+    values: Any = None,
+    eps: float = 1e-8,
+    *,
+    weight: str | None = "weight",
+    accountant: Accountant | None = None,
 ) -> Any:
     """Fix some nodes, and give every other the weighted mean of its neighbours (a Dirichlet problem).
 
@@ -61,7 +80,8 @@ def harmonic_interpolation(
         With a column for each class and rows that mark the known classes, this is label propagation.
     eps : float
         The relative error of the free values, in the norm of their own system.
-    weight : str or None
+    weight, accountant
+        As for `solve`, which with ``fixed=`` also takes loads.
 
     Returns
     -------
@@ -76,35 +96,33 @@ def harmonic_interpolation(
     """
     if is_mapping(nodes) != (values is None):
         raise InputError("pass either a mapping from nodes to values, or nodes and values")
-    circuit = Circuit(L, weight, "jacobi")  # the cheapest setup: only the free nodes' system gets solved
-    fixed = circuit.labels.rows(nodes, "nodes")
-    known, shape, _ = as_columns(list(nodes.values()) if values is None else values, fixed.size, "values", "nodes")
-    x = np.full((circuit.n, known.shape[1]), np.nan)
-    x[fixed] = known
-    if (x[fixed] != known).any():
-        row = int(fixed[np.argmax((x[fixed] != known).any(axis=1))])
-        raise InputError(
-            f"node {row if circuit.labels.nodes is None else circuit.labels.nodes[row]!r} is given two values"
-        )
-    free = np.isin(circuit.group, np.r_[0, circuit.group[fixed]])
-    if not free.all():
-        warn(f"{np.count_nonzero(~free):,} nodes are in components with no fixed node; their values are NaN")
-    fixed = np.unique(fixed)
-    free[fixed] = False
-    if free.any():
-        # Without a ground, a common offset only costs digits.
-        offset = 0.0 if circuit.leak.any() else np.median(x[fixed], axis=0)
-        x[free] = offset + _solve_free(circuit, np.flatnonzero(free), fixed, x[fixed] - offset, positive(eps, "eps"))
-    return circuit.labels.keyed(x.reshape(circuit.n, *shape[1:]))
+    if isinstance(L, Solver) and accountant not in (None, L._options.accountant):
+        raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
+    fixed = nodes if values is None else (nodes, values)
+    goal = Goal.checked(eps, None, None, None)
+    labels = L._labels if isinstance(L, Solver) else Labels(L, _rows_of(L))
+    held = labels.fixed(fixed, "nodes")
+    no_load = np.zeros((labels.n, *held.shape))
+    if isinstance(L, Solver):
+        with Team(L._options.threads, L._engine.system.graph.entries) as team:
+            engine = L._holding(held, team)
+        solution = L.run(no_load, eps, fixed=fixed)
+    else:
+        solution, engine = solve_once(L, no_load, goal, Options.checked("auto", 0, accountant), weight, None, fixed)
+    x = require_converged(solution, eps, None)
+    if (adrift := _adrift(engine)).any():
+        warn(f"{np.count_nonzero(adrift):,} nodes are in components with no fixed node; their values are NaN")
+        x[adrift] = np.nan
+    return labels.keyed(x)
 
 
-def _solve_free(circuit: Circuit, free: np.ndarray, fixed: np.ndarray, known: np.ndarray, eps: float) -> np.ndarray:
-    """Edges to fixed nodes become leaks directly: on a diagonal, a light one would be lost to rounding."""
-    system = circuit.system
-    rows = system.graph.adjacency()[free]
-    inner, boundary = rows[:, free], rows[:, fixed]
-    leak = boundary.sum(axis=1) + (system.graph.leak[free] if system.graph.leak.size else 0)
-    graph = Graph(inner.indptr.astype(INDEX), inner.indices.astype(INDEX), -inner.data, leak)
-    with Team(circuit.solver._options.threads, graph.entries) as team:
-        engine = Engine(System(graph, 0, system.lightest, max(system.heaviest, leak.max())), "auto", 0, team)
-        return engine.proved(boundary @ known, eps, team)
+def _rows_of(L: Any) -> int:
+    """Of a matrix or graph that is still to be checked."""
+    return int(L.shape[0]) if getattr(L, "shape", ()) else len(L) if hasattr(L, "__len__") else 0
+
+
+def _adrift(engine: Engine) -> np.ndarray:
+    """Mark the nodes of the components that are singular."""
+    system = engine.system
+    label = engine.forest.labels()
+    return label[: system.n] != label[system.n :] if system.covered else label > 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from lapsolver._base.arguments import Columns, as_columns
 from lapsolver._base.errors import warn
 from lapsolver._solver.goal import Goal
 from lapsolver._systems.labels import Labels, is_mapping
+from lapsolver._systems.system import System
 
 
 class Caller:
@@ -23,7 +25,7 @@ class Caller:
 
     def agreed(self, goal: Goal, demand: Columns, guessed: bool) -> Goal:
         """The goal that everyone who takes part pursues."""
-        return goal
+        return goal if self.labels.nodes is None else replace(goal, names=self.labels.nodes)
 
     def whole(self, demand: Columns) -> Columns:
         """Columns with the 2-norms and the precision of the whole right-hand side."""
@@ -33,7 +35,7 @@ class Caller:
         """x in the form in which b came."""
         return self.labels.keyed(x) if is_mapping(b) else x
 
-    def warn_removed(self, removed: np.ndarray, demand: Columns) -> None:
+    def warn_removed(self, removed: np.ndarray, demand: Columns, system: System) -> None:
         """`removed` is the share of each column's 2-norm that lay in the null space."""
         if not removed.any():
             return
@@ -44,7 +46,14 @@ class Caller:
         largest = abs(columns[:, worst]).max()
         size = removed[worst] * largest * np.sqrt(((columns[:, worst] / largest) ** 2).sum())
         name = f"column {worst} of b" if removed.size > 1 else "b"
+        fault, part = "does not sum to zero on every component", "its mean on each"
+        if system.form and system.form.rows_scaled:
+            fault, part = "does not sum to zero on every component, with the rows' scales as weights", "the excess"
+        doubt = (
+            ". L was read as a Laplacian with rounded row sums, not as a shifted one: every row has a surplus, but "
+            "too small a one to tell from rounding"
+        )
         warn(
-            f"{name} does not sum to zero on every component, so Lx = b has no solution; removed its mean on each, a "
-            f"part of norm {size:.3g} ({removed[worst]:.3g} of the whole), which gives the least-squares solution"
+            f"{name} {fault}, so Lx = b has no solution; removed {part}, a part of norm {size:.3g} "
+            f"({removed[worst]:.3g} of the whole), which gives the least-squares solution{doubt * system.doubtful}"
         )

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import is_networkx
+from lapsolver._base.matrices import from_networkx, is_networkx
 from lapsolver._base.naming import public
 from lapsolver._base.progress import ProgressBar
 from lapsolver._base.threads import Team
@@ -17,11 +18,12 @@ from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal, Progress
 from lapsolver._solver.options import Options
 from lapsolver._solver.panels import solve_columns
+from lapsolver._solver.preparing import hold, prepared, read_system, warn_unproved
 from lapsolver._solver.solution import Solution, require_converged, shaped
-from lapsolver._systems.labels import Labels
+from lapsolver._systems.labels import Fixed, Labels
 from lapsolver._systems.laplacian import laplacian, matrix_of
 from lapsolver._systems.pattern import Pattern
-from lapsolver._systems.system import check_system, detached, entries_of
+from lapsolver._systems.system import detached, entries_of
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -36,7 +38,8 @@ class Solver:
     Parameters
     ----------
     L : sparse matrix, array or networkx graph
-        A Laplacian, SDDM or SDD matrix, which is copied; or a graph, for its Laplacian.
+        A Laplacian, SDDM or SDD matrix, which is copied; or a graph, for its Laplacian. The matrix may be negated, have
+        scaled rows or columns, identity rows, or some negative weights.
     method : {"auto", "jacobi", "multigrid", "cholesky", "direct", "minor"} or lapsolver.paper.Parameters
         ``"auto"`` chooses from the graph's structure and changes method when one converges slowly.
         ``Parameters`` stand for ``"minor"`` with those constants.
@@ -59,6 +62,9 @@ class Solver:
     array([ 1.,  0., -1.])
     """
 
+    _held: tuple[Engine, np.ndarray, Engine] | None = None
+    """An engine, the rows that were last fixed, and the engine for the others."""
+
     def __init__(
         self,
         L: Any,
@@ -74,10 +80,11 @@ class Solver:
         self._weight = weight
         matrix = matrix_of(L, weight)
         with Team(options.threads, entries_of(matrix)) as team:
-            system = check_system(matrix, team, borrow=False)
-            self._engine = options.engine(system, team)
+            system = read_system(matrix, team, borrow=False)
+            self._engine = prepared(system, options, team)
+        warn_unproved(self._engine.system)
         self._labels = Labels(L, system.n)
-        self._pattern = Pattern(matrix, system)
+        self._pattern = Pattern(_with_zero_edges(L, weight) if is_networkx(L) else matrix, system)
 
     def solve(
         self,
@@ -88,9 +95,12 @@ class Solver:
         maxiter: int | None = None,
         progress: Progress = None,
         rtol: float | None = None,
+        atol: float | None = None,
+        fixed: Any = None,
     ) -> Any:
         """Return L⁺b to a proved accuracy, or raise `ConvergenceError`. See `lapsolver.solve`."""
-        return require_converged(self.run(b, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol), eps, rtol)
+        solution = self.run(b, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol, atol=atol, fixed=fixed)
+        return require_converged(solution, eps, rtol, atol)
 
     def run(
         self,
@@ -101,11 +111,31 @@ class Solver:
         maxiter: int | None = None,
         progress: Progress = None,
         rtol: float | None = None,
+        atol: float | None = None,
+        fixed: Any = None,
     ) -> Solution:
         """As `solve`, but return the whole record, and do not raise when the accuracy is missed."""
-        goal = Goal.checked(eps, rtol, maxiter, progress)
+        goal = Goal.checked(eps, rtol, maxiter, progress, atol)
+        held = None if fixed is None else self._labels.fixed(fixed)
         with Team(self._options.threads, self._engine.system.graph.entries) as team:
-            return answer(self._engine, Caller(self._labels), b, x0, goal, team)
+            return answer(self._holding(held, team), Caller(self._labels), b, x0, goal, team, held)
+
+    def _holding(self, held: Fixed | None, team: Team) -> Engine:
+        """The engine for the free nodes. The last one is kept."""
+        whole, last = self._engine, self._held
+        if held is None or not held.rows.size:
+            return whole
+        if last and last[0] is whole and np.array_equal(last[1], held.rows):
+            return last[2]
+        system = hold(whole.system, held, team)
+        previous = last[2] if last and np.array_equal(last[1], held.rows) else None
+        engine = prepared(
+            detached(system, previous.system) if previous else system, self._options, team, previous=previous
+        )
+        if whole.system.certified:
+            warn_unproved(engine.system)
+        self._held = whole, held.rows, engine
+        return engine
 
     def update(self, L: Any) -> None:
         """Take new weights on the same pattern, reusing the forest and the clusters unless the weights moved far.
@@ -119,26 +149,45 @@ class Solver:
             order = np.argsort(self._labels.rows(L, "the new graph")) if self._labels.nodes else slice(None)
             matrix = laplacian(L, weight=self._weight)[order][:, order]
         with Team(self._options.threads, entries_of(matrix)) as team:
-            system = detached(check_system(matrix, team, borrow=True), self._engine.system)
+            system = detached(read_system(matrix, team, borrow=True), self._engine.system)
             self._pattern.require(system)
-            self._engine = self._options.engine(system, team, previous=self._engine)
+            self._engine = prepared(system, self._options, team, previous=self._engine)
+        warn_unproved(self._engine.system)
 
     def aspreconditioner(self) -> LinearOperator:
-        """Return a fixed, symmetric positive semidefinite approximation of L⁺, for scipy's `cg` or `lobpcg`."""
+        """Return a fixed, symmetric positive semidefinite approximation of L⁺, for scipy's `cg` or `lobpcg`.
+
+        If L is negated or not symmetric, so is the approximation.
+        """
         from lapsolver._solver.preconditioner import Preconditioner  # scipy.sparse.linalg is slow to import
 
-        return Preconditioner(self._engine, self._options.threads)
+        inverse, form = Preconditioner(self._engine, self._options.threads), self._engine.system.form
+        return form.around(inverse) if form else inverse
+
+    @property
+    def _reading(self) -> str:
+        """How the matrix was read."""
+        system = self._engine.system
+        return ", ".join([system.kind, *system.notes])
 
     def __repr__(self) -> str:
         system, first = self._engine.system, self._engine.first
         chosen = f"auto ({first.method})" if self._options.method == "auto" else first.method
+        notes = f" ({', '.join(system.notes)})" if system.notes else ""
         lines = [
-            f"Solver: {system.kind} system, {system.n:,} nodes, method {chosen}, {first.chain.dtype} loop",
+            f"Solver: {system.kind} system{notes}, {system.n:,} nodes, method {chosen}, {first.chain.dtype} loop",
             f"{'level':>5}  {'nodes':>12}  {'edges':>12}  action",
         ]
         for level, (action, nodes, edges) in enumerate(first.chain.rows()):
             lines.append(f"{level:5}  {nodes:12,}  {edges:12,}  {action}")
         return "\n".join(lines)
+
+
+def _with_zero_edges(graph: Any, weight: str | None) -> sp.csr_array:
+    """An entry for every edge and every node, so that an edge of weight zero belongs to the pattern."""
+    edges = from_networkx(graph, weight)
+    edges.data[:] = 1
+    return sp.csr_array(edges + sp.eye_array(len(graph)) if len(graph) else edges)
 
 
 def solve(
@@ -155,6 +204,8 @@ def solve(
     maxiter: int | None = None,
     progress: Progress = None,
     rtol: float | None = None,
+    atol: float | None = None,
+    fixed: Any = None,
 ) -> Any:
     """Return x with ``‖x − L⁺b‖_L ≤ eps ‖L⁺b‖_L``, proved for that x.
 
@@ -175,6 +226,11 @@ def solve(
         Called as ``progress(step, estimated_error)`` while the loop runs. True draws a bar on a terminal.
     rtol : float, optional
         Stop when ``‖b − Lx‖₂ ≤ rtol ‖b‖₂``, in place of the test on `eps`.
+    atol : float, optional
+        Also prove that every entry of x is within this of the truth.
+    fixed : mapping from nodes to values, or (nodes, values), optional
+        Hold these entries of x, and solve the other rows for the rest; b is not read at the held nodes. For a block, a
+        node has one value or one for each column. `eps` is in the norm of the free nodes' own system.
 
     Returns
     -------
@@ -192,31 +248,55 @@ def solve(
     --------
     >>> solve([[1, -1], [-1, 1]], [1, -1])
     array([ 0.5, -0.5])
+    >>> solve([[1, -1], [-1, 1]], [0, 2], fixed={0: 5})
+    array([5., 7.])
     """
-    goal = Goal.checked(eps, rtol, maxiter, progress)
+    goal = Goal.checked(eps, rtol, maxiter, progress, atol)
     options = Options.checked(method, seed, accountant, threads)
+    solution, _ = solve_once(L, b, goal, options, weight, x0, fixed)
+    return require_converged(solution, eps, rtol, atol)
+
+
+def solve_once(
+    L: Any, b: Any, goal: Goal, options: Options, weight: str | None, x0: Any, fixed: Any
+) -> tuple[Solution, Engine]:
+    """Set up no more than this solve needs. The engine may share L's arrays, so it must not outlive the call's own."""
     matrix = matrix_of(L, weight)
     with Team(options.threads, entries_of(matrix)) as team:
-        system = check_system(matrix, team, borrow=True)  # nobody can change L before this engine is gone
+        system = read_system(matrix, team, borrow=True)
+        labels = Labels(L, system.n)
+        held = None if fixed is None else labels.fixed(fixed)
         columns = b.shape[1] if getattr(b, "ndim", 0) == 2 else 1
-        engine = options.engine(system, team, columns=columns, progress=goal.progress)
-        solution = answer(engine, Caller(Labels(L, system.n)), b, x0, goal, team)
-    return require_converged(solution, eps, rtol)
+        engine = prepared(hold(system, held, team), options, team, columns=columns, progress=goal.progress)
+        solution = answer(engine, Caller(labels), b, x0, goal, team, held)
+    if not solution.certified:
+        warn_unproved(engine.system, solution.residual)
+    return solution, engine
 
 
-def answer(engine: Engine, caller: Caller, b: Any, x0: Any, goal: Goal, team: Team) -> Solution:
+def answer(
+    engine: Engine, caller: Caller, b: Any, x0: Any, goal: Goal, team: Team, held: Fixed | None = None
+) -> Solution:
     """Check a user's vectors, solve, and report. Every front end comes here."""
     demand = caller.columns(b, "b")
     guess = None if x0 is None else caller.columns(x0, "x0")
     if guess and guess.values.shape != demand.values.shape:
         raise InputError(f"x0 has shape {guess.shape}, but b has shape {demand.shape}")
+    if held and held.values.shape[1] not in (1, demand.values.shape[1]):
+        raise InputError(f"fixed has {held.values.shape[1]} values for each node, but b has shape {demand.shape}")
     goal = caller.agreed(goal, demand, guess is not None)
     try:
         engine = engine.suited(demand.values.shape[1], team, goal.progress)
-        solution, removed = solve_columns(engine, demand.values, guess.values if guess else None, goal, team)
+        start = guess.values if guess else None
+        if engine.system.form:
+            from lapsolver._solver.transformed import solve_in_form  # a plain solve has no use for it
+
+            solution, removed = solve_in_form(engine, demand.values, start, held and held.values, goal, team)
+        else:
+            solution, removed = solve_columns(engine, demand.values, start, goal, team)
     finally:
         if isinstance(goal.progress, ProgressBar):
             goal.progress.close()
-    caller.warn_removed(removed, demand)
+    caller.warn_removed(removed, demand, engine.system)
     x = solution.x.reshape(demand.shape)
     return shaped(solution, caller.handed_back(x, b), demand.shape)

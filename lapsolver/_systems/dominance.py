@@ -1,15 +1,16 @@
-"""What a diagonal means: rounding, a conductance to the ground, or a matrix that cannot be solved here."""
+"""What a diagonal means: rounding, a conductance to the ground, or a deficit."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NoReturn
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError, warn
+from lapsolver._base.matrices import ASSEMBLED
 from lapsolver._base.threads import Team
 from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.graph import NO_LEAK, Graph
@@ -18,7 +19,16 @@ from lapsolver.kernels.solver import scan
 PRINTED = 1e-5
 """Row sums of both signs within this share of the diagonal come from printing a Laplacian to few digits."""
 DEFICIT = 1e-3
-"""The largest share of its diagonal that a row may lack, if other rows of its component have real surplus."""
+"""A row that lacks at most this share of its diagonal, in a component with real surplus, lacks it only slightly."""
+ADJACENCY = "it looks like an adjacency matrix, so pass lapsolver.laplacian(L)"
+ONE_PROCESS = (
+    "MPI takes only symmetric Laplacian, SDDM and SDD matrices, so solve one with negative weights, scaled rows or "
+    "columns, or identity rows by lapsolver.solve in one process"
+)
+
+_FEWEST, _MANY = 16, 64  # rows that do not all, and that do not nearly all, round one way by chance
+_NEARLY_ALL = 0.9
+_BINS = 4096  # to an octave, within which weights count as alike
 
 
 class Rows:
@@ -39,42 +49,117 @@ class Rows:
         return lambda marked: np.bincount(component, marked).astype(bool)[component]
 
 
-def judge_surplus(graph: Graph, heaviest: float, unit: float, team: Team, rows: Rows) -> np.ndarray:
-    """Return each node's leak: its row's surplus, or zero where that is rounding at relative precision `unit`."""
-    diagonal, surplus, rounding = surplus_of(graph, unit, team)
-    real = abs(surplus) > rounding * diagonal
-    if not rows.count(real):
-        return NO_LEAK
-    share = surplus / np.where(diagonal > 0, diagonal, 1)
+@dataclass(frozen=True)
+class Sums:
+    """A value for each row of a matrix whose entries have the relative precision `unit`."""
+
+    diagonal: np.ndarray
+    surplus: np.ndarray
+    size: np.ndarray
+    """The diagonal, or the other entries' magnitudes if they add up to more; 1 for an empty row."""
+    roundings: np.ndarray
+    """The additions that may have been inexact when the user summed the row."""
+    unit: float
+
+    @classmethod
+    def of(cls, graph: Graph, unit: float, team: Team, signed: bool = False) -> Sums:
+        """Unless `signed`, a row's surplus is what its diagonal has over the other magnitudes."""
+        diagonal, surplus, others, roundings = out = np.empty((4, graph.n))
+        scan.surpluses(team.handle(graph.entries), *graph.arrays, signed, 2 / unit, out)
+        size = np.maximum(abs(diagonal), others)
+        return cls(diagonal, surplus.copy(), np.where(size > 0, size, 1), roundings, unit)
+
+    def times(self, factors: np.ndarray) -> Sums:
+        """With each row scaled."""
+        return replace(
+            self, diagonal=self.diagonal * factors, surplus=self.surplus * factors, size=self.size * abs(factors)
+        )
+
+    @property
+    def share(self) -> np.ndarray:
+        return self.surplus / self.size
+
+    @property
+    def rounding(self) -> np.ndarray:
+        """The share that rounding could explain."""
+        return self.unit * (4 + self.roundings / 2)
+
+    @property
+    def deficient(self) -> np.ndarray:
+        return self.share < -np.maximum(self.rounding, ASSEMBLED)
+
+
+class Leaks(NamedTuple):
+    values: np.ndarray = NO_LEAK
+    """Each row's surplus, or zero where that is rounding; empty if all are zero."""
+    lacking: int | None = None
+    """The worst row at hand that misses dominance by more than slightly."""
+    doubt: float = 0.0
+    """If every row has a surplus, and that may or may not be rounding: its largest share of a diagonal."""
+
+
+def judge_surplus(sums: Sums, graph: Graph, heaviest: float, rows: Rows) -> Leaks:
+    """Tell the surpluses that are meant from those that are rounding, component by component."""
+    surplus, share = sums.surplus, sums.share
+    real = abs(share) > sums.rounding
     excess, lack = rows.most(share.max(initial=0)), rows.most(-share.min(initial=0))
+    if lack <= ASSEMBLED and (excess <= 8 * lack or rows.count(real & (surplus < 0))):
+        real &= abs(share) > 8 * lack  # the deficits show how much noise the rows carry
     if not lack and not rows.count(~real & (surplus != 0)):
-        return surplus
+        return Leaks(surplus) if excess else Leaks()
+    meant, doubt = _one_signed(sums, ~real & (np.diff(graph.indptr) > 0), graph, rows)
+    exact = (sums.roundings == 0) & (surplus >= 1)
+    if not meant and not rows.count(real | exact):
+        return Leaks(doubt=doubt)
     deficient = real & (surplus < 0)
     deficits = rows.count(deficient)
-    if deficits and excess and max(excess, lack) <= PRINTED:
+    if deficits and excess and max(excess, lack) <= PRINTED and not meant:
         warn_printed(max(excess, lack))
-        return NO_LEAK
+        return Leaks()
 
     spread = rows.spreader(replace(graph, values=-abs(graph.values)), heaviest)
-    grounded = spread(real & (surplus > 0))
+    # Whole numbers sum exactly, so a surplus among them is meant if it is in every row of its component.
+    grounded = spread(real | (meant & (surplus > 0))) | (spread(exact) & ~spread(surplus <= 0))
+    if not rows.count(grounded):
+        return Leaks()
     if deficits:
-        refused = deficient & ((share < -DEFICIT) | ~spread(share > PRINTED))
-        normalised = not rows.count(~np.isclose(diagonal[diagonal > 0], 1))
-        if refused.any():
-            row = int(np.argmin(np.where(refused, share, 0)))
-            refuse_row(rows.first + row, diagonal[row], surplus[row], normalised)
-        warn_deficient(rows.count(deficient), lack)  # counting again waits for a refusal from rows that are elsewhere
-        return np.where(grounded, surplus, 0.0)
+        far = deficient & ((share < -DEFICIT) | ~spread(share > PRINTED))
+        return Leaks(np.where(grounded, surplus, 0.0), int(np.argmin(np.where(far, share, 0))) if far.any() else None)
     # A small surplus beside real ones is real too, unless deficits as large show that the rows carry rounding.
-    noise = 4 * lack
-    return np.where(real | (grounded & (share > noise)), surplus, 0.0)
+    kept = grounded if meant else real | (grounded & ((share > 4 * lack) | exact))
+    return Leaks(np.where(kept, surplus, 0.0), doubt=doubt if meant else 0.0)
 
 
-def surplus_of(graph: Graph, unit: float, team: Team) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's diagonal and surplus, and the share of the diagonal that rounding could explain."""
-    diagonal, surplus, roundings = np.empty((3, graph.n))
-    scan.surpluses(team.handle(graph.entries), *graph.arrays, diagonal, surplus, roundings)
-    return diagonal, surplus.copy(), unit * (4 + roundings / 2)
+def _one_signed(sums: Sums, small: np.ndarray, graph: Graph, rows: Rows) -> tuple[bool, float]:
+    """Whether the `small` surpluses, each of which could be rounding, are meant; and the doubt about that.
+
+    Rows of varied weights round either way. Rows that are alike all round the same way, so their sign says little.
+    """
+    count, positive = rows.count(small), rows.count(small & (sums.surplus > 0))
+    if count < _FEWEST or positive < (count if count < _MANY else _NEARLY_ALL * count):
+        return False, 0.0
+    sample = graph.values[:: graph.entries // 4099 + 1]
+    repeats = np.unique(np.round(_BINS * np.log2(-sample[sample < 0])), return_counts=True)[1]
+    if rows.most(repeats.size >= _FEWEST and 4 * repeats.max() <= repeats.sum()):
+        return True, 0.0
+    if positive < count:
+        return False, 0.0
+    if rows.count(small & (sums.roundings == 0) & (sums.surplus >= 1)):
+        return True, 0.0
+    irregular = rows.most(np.unique(sums.diagonal[small]).size) > 2
+    return irregular and sums.unit > 4 * ASSEMBLED, rows.most(sums.share[small].max(initial=0))
+
+
+def warn_doubt(leaks: Leaks, unit: float) -> None:
+    """In float64 the two readings differ only for a b that does not sum to zero, and a solve warns of that."""
+    if not leaks.doubt or unit <= 4 * ASSEMBLED:
+        return
+    readings = ["a Laplacian with rounded row sums", "a shifted Laplacian that keeps that surplus"]
+    taken, other = readings[::-1] if leaks.values.size else readings
+    warn(
+        f"every row of L has a surplus, of at most {leaks.doubt:.1e} of its diagonal, which its precision cannot tell "
+        f"from rounding; solving it as {taken}, not as {other}. Build L in float64 to remove the doubt"
+    )
 
 
 def warn_printed(share: float) -> None:
@@ -91,29 +176,24 @@ def warn_deficient(rows: int, share: float) -> None:
     )
 
 
-def refuse_row(row: int, diagonal: float, surplus: float, normalised: bool) -> NoReturn:
-    remedy = "only Laplacian, SDDM and SDD matrices are supported; if it is an adjacency matrix, pass laplacian(L)"
-    if normalised:
-        remedy = (
-            "its diagonal is 1, like a normalised Laplacian's: solve (D - A) y = D^(1/2) b and take x = D^(1/2) y "
-            "(or, if it is an adjacency matrix with loops, pass laplacian(L))"
-        )
+def refuse_row(sums: Sums, row: int, first: int, remedy: str) -> NoReturn:
+    """`row` is counted from `first`."""
+    diagonal, name = float(sums.diagonal[row]), first + row
     raise InputError(
-        f"L is not diagonally dominant: L[{row}, {row}] = {float(diagonal)!r}, but the other entries of that row have "
-        f"magnitudes that sum to {float(diagonal - surplus)!r}; {remedy}"
+        f"L is not diagonally dominant: L[{name}, {name}] = {diagonal!r}, but the other entries of that row have "
+        f"magnitudes that sum to {float(diagonal - sums.surplus[row])!r}; {remedy}"
     )
 
 
-def refuse_diagonal(csr: sp.csr_array, first: int = 0) -> NoReturn:
+def refuse_diagonal(csr: sp.csr_array, first: int = 0, remedy: str = ONE_PROCESS) -> NoReturn:
     """Explain a finite matrix in which a row that is not empty has no positive diagonal, or sums past float64."""
     diagonal = csr.diagonal(first)
     rows = np.flatnonzero((diagonal <= 0) & (np.diff(csr.indptr) > 0))
     if not rows.size:
-        raise InputError("a row of L sums past the range of float64; scale L down")
-    remedy = "only Laplacian, SDDM and SDD matrices are supported"
+        raise InputError("a row of L sums past the range of float64; scale L and b down by one factor")
     if (csr.data >= 0).all():
-        remedy = "it looks like an adjacency matrix, so pass lapsolver.laplacian(L)"
+        remedy = ADJACENCY
     elif (diagonal <= 0).all() and diagonal.any():
-        remedy = "it looks like a negated Laplacian, so solve with -L and -b"
+        remedy = "it looks like a negated Laplacian, so pass -L, and -b for a solve"
     row, value = first + rows[0], float(diagonal[rows[0]])
     raise InputError(f"L is not diagonally dominant: L[{row}, {row}] = {value!r}; {remedy}")

@@ -3,12 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lapsolver._base.arguments import as_columns
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import is_networkx
+
+
+class Fixed(NamedTuple):
+    """Nodes whose values the user holds."""
+
+    rows: np.ndarray
+    """Distinct and ascending."""
+    values: np.ndarray
+    """A row for each, and one column or as many as b has."""
+    shape: tuple[int, ...]
+    """Of one node's value, as it was given."""
 
 
 class Labels:
@@ -49,6 +61,25 @@ class Labels:
         full = np.zeros((self.n, *values.shape[1:]), values.dtype)
         full[self.rows(vector, name)] = values
         return full
+
+    def fixed(self, fixed: Any, name: str = "fixed") -> Fixed:
+        """From a mapping, or a pair of nodes and values. The nodes may be a mask, and the values one number."""
+        if is_mapping(fixed):
+            fixed = list(fixed), list(fixed.values())
+        if not isinstance(fixed, tuple | list) or len(fixed) != 2 or not isinstance(fixed[0], Iterable):
+            raise InputError(f"{name} must be a mapping from nodes to values, or a pair (nodes, values)")
+        nodes, values = fixed
+        masked = isinstance(nodes, np.ndarray) and nodes.dtype == bool and nodes.shape == (self.n,)
+        rows = np.flatnonzero(nodes) if masked else self.rows(nodes, name)
+        known, shape, _ = as_columns(
+            np.full(rows.size, values) if np.isscalar(values) else values, rows.size, "values", "nodes"
+        )
+        distinct, first, place = np.unique(rows, return_index=True, return_inverse=True)
+        torn = (known[first][place] != known).any(axis=1)
+        if torn.any():
+            row = int(rows[torn.argmax()])
+            raise InputError(f"node {row if self.nodes is None else self.nodes[row]!r} is given two values")
+        return Fixed(distinct, known[first], shape[1:])
 
     def keyed(self, values: np.ndarray) -> Any:
         """A dict by node for a graph; the array itself for a matrix."""

@@ -15,11 +15,13 @@ class Pattern:
     """Stored zeros belong to it, so a weight may be zero in one update and come back in the next."""
 
     def __init__(self, matrix: Any, system: System) -> None:
+        """`matrix` is the user's, or has the same entries off the diagonal."""
         self._n, self._indptr, self._indices = system.n, system.graph.indptr, system.graph.indices
         stored_zeros = sp.issparse(matrix) and matrix.format != "dia" and matrix.nnz > self._indices.size
-        if system.covered or stored_zeros:
+        if system.covered or system.form or stored_zeros:
             stored = sp.coo_array(matrix if sp.issparse(matrix) else np.asarray(matrix, float))
             ones = sp.csr_array((np.ones(stored.nnz), stored.coords), stored.shape)
+            ones = ones + ones.T
             self._indptr, self._indices = ones.indptr, ones.indices
 
     def require(self, system: System) -> None:

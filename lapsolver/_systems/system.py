@@ -1,29 +1,49 @@
-"""From whatever matrix the user holds to a checked graph with leaks."""
+"""A checked graph with leaks, and how a symmetric matrix becomes one."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import as_csr, check_layout, rounding_unit, symmetrised
+from lapsolver._base.matrices import Mirrored, as_csr, rounding_unit, symmetrised
 from lapsolver._base.threads import Team, parts_of
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
-from lapsolver._systems.dominance import Rows, judge_surplus, refuse_diagonal
+from lapsolver._systems import dominance
+from lapsolver._systems.dominance import Leaks, Rows, Sums, judge_surplus
+from lapsolver._systems.form import Form
+from lapsolver._systems.scanning import Findings, csr_of, graph_of, scanned, view
+from lapsolver._systems.signs import STAND_IN, Opposition, swept
 from lapsolver.kernels.solver import scan
 
 _UNSCALED = 30  # weights within 2^±30 of one are used as they are
-_WIDEST = 1e250
+_NO_NETWORK = "this needs a network of conductances: a Laplacian or SDDM matrix"
+
+
+class Signs(NamedTuple):
+    """The true values and leaks of a system in which some weights or leaks are negative."""
+
+    values: np.ndarray
+    leak: np.ndarray
+    negative_edges: int
+    slight: bool = False
+    """Whether these are only slight deficits, spread too thinly to be routed."""
+
+    def within(self, entries: np.ndarray, nodes: np.ndarray, upper: np.ndarray) -> Signs | None:
+        """For whole components, if they have any. `upper` marks those of their entries that are above the diagonal."""
+        values, leak = self.values[entries], self.leak[nodes] if self.leak.size else NO_LEAK
+        edges = int(np.count_nonzero(values[upper] > 0))
+        return Signs(values, leak if leak.any() else NO_LEAK, edges, self.slight) if edges or (leak < 0).any() else None
 
 
 @dataclass(frozen=True)
 class System:
-    """The user's matrix is 2^exponent times the matrix of `graph`, or is the matrix that `graph` covers."""
+    """The symmetric matrix is 2^exponent times that of `given`, or else of `graph`, or is the one that they cover."""
 
     graph: Graph
     exponent: int
@@ -32,12 +52,32 @@ class System:
     """The extreme conductances of the graph, leaks included."""
     covered: bool = False
     """Positive off-diagonals: node i has a twin i + n, whose potential is the opposite."""
-    deficient_leak: np.ndarray | None = None
-    """The true leaks where some are negative. `graph` then has zero in their place, and only preconditions."""
+    signs: Signs | None = None
+    """With these, `graph` is a dominant neighbour on the same pattern, which preconditions and carries the proof."""
+    stiffness: float | None = 1.0
+    """A proved κ for which the true matrix ≽ κ times the graph's; zero if none was found, None until it is sought."""
+    form: Form | None = None
+    """If the user's matrix is not that symmetric one."""
+    doubtful: bool = False
+    """Every row had a surplus that was taken for rounding."""
 
     @property
     def n(self) -> int:
         return self.graph.n // 2 if self.covered else self.graph.n
+
+    @property
+    def given(self) -> Graph | None:
+        """The true matrix, if `graph` is only its neighbour."""
+        return self.signs and replace(self.graph, values=self.signs.values, leak=self.signs.leak, alike=False)
+
+    @property
+    def deficient_leak(self) -> np.ndarray | None:
+        """Every node's true leak, if `graph` is only a neighbour."""
+        return self.signs and (self.signs.leak if self.signs.leak.size else np.zeros(self.graph.n))
+
+    @property
+    def certified(self) -> bool:
+        return bool(self.stiffness)
 
     @property
     def kind(self) -> str:
@@ -45,15 +85,28 @@ class System:
             return "SDD"
         return "SDDM" if self.graph.leak.size else "Laplacian"
 
+    @property
+    def notes(self) -> list[str]:
+        """How the user's matrix differs from a plain one of its `kind`."""
+        notes = self.form.words() if self.form else []
+        if self.signs:
+            edges, rows = self.signs.negative_edges, int(np.count_nonzero(self.signs.leak[: self.n] < 0))
+            notes += [f"{edges:,} negative weight{'s' * (edges > 1)}"] if edges else []
+            notes += [f"{rows:,} row{'s' * (rows > 1)} with a deficit"] if rows else []
+            notes += [] if self.certified else ["not proved"]
+        return notes
 
-@dataclass(frozen=True)
-class Findings:
-    clean: bool
-    symmetric: bool
-    balanced: bool
-    positive: bool
-    lightest: float
-    heaviest: float
+    def require_network(self, signed: bool = False) -> None:
+        """Refuse a matrix that is not itself a graph with leaks; with `signed`, its weights may be negative."""
+        if self.form and self.form.words() == ["negated"]:
+            raise InputError(f"L is negated, but {_NO_NETWORK}, such as -L")
+        if self.covered:
+            raise InputError(f"L has positive off-diagonal entries, but {_NO_NETWORK}")
+        if self.form:
+            raise InputError(f"L is in another form ({', '.join(self.form.words())}), but {_NO_NETWORK}")
+        if self.signs and not signed:
+            fault = "has negative weights" if self.signs.negative_edges else "is not diagonally dominant"
+            raise InputError(f"L {fault}, but {_NO_NETWORK}")
 
 
 def entries_of(L: Any) -> int:
@@ -65,44 +118,130 @@ def entries_of(L: Any) -> int:
     )
 
 
-def check_system(L: Any, team: Team, *, borrow: bool) -> System:
-    """Check and classify L. With `borrow`, the result may share L's arrays, which it never writes to."""
-    unit = rounding_unit(L)
-    graph = _view(L, borrow)
+def _refuse(csr: sp.csr_array, unit: float, team: Team) -> System:
+    graph = graph_of(symmetrised(csr, "L", unit))
+    if not scanned(graph, team).clean:
+        dominance.refuse_diagonal(csr, remedy=_NO_NETWORK)
+    sums = Sums.of(graph, unit, team)
+    remedy = dominance.ADJACENCY if (csr.data >= 0).all() else _NO_NETWORK
+    dominance.refuse_row(sums, int(sums.share.argmin()), 0, remedy)
+
+
+def check_system(
+    L: Any,
+    team: Team,
+    *,
+    borrow: bool,
+    unit: float | None = None,
+    otherwise: Callable[[sp.csr_array, float, Team], System] = _refuse,
+) -> System:
+    """Check and classify L. With `borrow`, the result may share L's arrays, which it never writes to.
+
+    A matrix that is not symmetric, or whose rows sum to well under zero, is cleaned and left to `otherwise`.
+    """
+    unit = unit or rounding_unit(L)
+    graph = view(L, borrow)
     found = graph and scanned(graph, team)
     if not (graph and found and found.clean and found.symmetric):
-        graph, found = _cleaned(L, team, unit)
-    return classified(graph, found, unit, team, Rows(), _double_cover)
+        csr = as_csr(L, "L")
+        graph = graph_of(csr)
+        found = scanned(graph, team)
+        if not found.symmetric and (pairs := Mirrored.of(csr)).worst(unit) is None:
+            graph, unit = graph_of(as_csr(pairs.mean(), "L")), max(unit, pairs.noise())
+            found = scanned(graph, team)
+    if found.clean and found.symmetric and (system := recognised(graph, found, unit, team)):
+        return system
+    return otherwise(csr_of(graph), unit, team)
 
 
-def classified(
-    graph: Graph, found: Findings, unit: float, team: Team, rows: Rows, cover: Callable[[Graph], Graph]
+def recognised(graph: Graph, found: Findings, unit: float, team: Team) -> System | None:
+    """A clean, symmetric matrix as a system, unless its rows lack so much that it may be a scaled one."""
+    opposition, covered = None, False
+    if found.positive:
+        opposition = Opposition.of(graph, unit, team, Rows())
+        covered = not found.balanced and opposition.is_dominant()
+        if (dust := opposition.dust(covered, found.heaviest)) is not None:
+            graph = graph_of(swept(csr_of(graph), dust))
+            return recognised(graph, scanned(graph, team), max(unit, opposition.tolerance / 4), team)
+        if not covered and graph.values.min() > 0:  # an adjacency matrix with loops
+            return None
+    if found.balanced:
+        return assembled(graph, found, NO_LEAK, Rows(), opposition=opposition)
+    sums = Sums.of(graph, unit, team, signed=not covered)
+    leaks = judge_surplus(sums, graph, found.heaviest, Rows())
+    if leaks.lacking is not None or (not covered and seems_scaled(sums, leaks)):
+        return None
+    if opposition and not covered:
+        dominance.warn_doubt(leaks, unit)
+        return assembled(graph, found, leaks.values, Rows(), opposition=opposition)
+    return dominant(graph, found, sums, leaks, Rows(), double_cover)
+
+
+def seems_scaled(sums: Sums, leaks: Leaks) -> bool:
+    """Whether slight deficits are those of a normalised matrix: its diagonal is constant, or its row sums cancel."""
+    if not (leaks.values < 0).any() or not sums.deficient.any():
+        return False
+    return bool(np.ptp(sums.diagonal) <= 1e-6 * sums.size.max() or sums.surplus.sum() < 0.1 * abs(sums.surplus).sum())
+
+
+def dominant(
+    graph: Graph, found: Findings, sums: Sums, leaks: Leaks, rows: Rows, cover: Callable[[Graph], Graph]
 ) -> System:
-    """Give a clean, symmetric matrix its leaks, its scale and, if it needs one, its double `cover`."""
-    leak, deficient_leak = NO_LEAK, None
-    lightest, heaviest = found.lightest, found.heaviest
-    if not found.balanced or found.positive:
-        leak = judge_surplus(graph, found.heaviest, unit, team, rows)
-        if rows.count(leak < 0):
-            leak, deficient_leak = np.maximum(leak, 0), leak
+    """The system of a matrix that lacks dominance slightly at most, through its double `cover` if it needs one."""
+    if deficits := rows.count(leaks.values < 0):
+        dominance.warn_deficient(deficits, rows.most(-sums.share.min(initial=0)))
+    dominance.warn_doubt(leaks, sums.unit)
+    system = assembled(graph, found, leaks.values, rows, slight=True)
+    if leaks.doubt and not leaks.values.size:
+        system = replace(system, doubtful=True)
+    if not found.positive:
+        return system
+    graph = cover(system.graph)
+    signs = system.signs and system.signs._replace(values=graph.values, leak=np.tile(system.signs.leak, 2))
+    return replace(system, graph=graph, covered=True, signs=signs)
+
+
+def assembled(
+    graph: Graph,
+    found: Findings,
+    leak: np.ndarray,
+    rows: Rows,
+    *,
+    opposition: Opposition | None = None,
+    slight: bool = False,
+) -> System:
+    """Give a symmetric matrix its leaks, its scale and, if any weight or leak is negative, a dominant neighbour.
+
+    The neighbour does without deficits that are `slight`.
+    """
+    values, lightest, heaviest = graph.values, found.lightest, found.heaviest
+    signs, true_leak = None, leak
+    if opposition:
+        values, lightest = opposition.values, opposition.lightest
+    if opposition or (not found.balanced and rows.count(leak < 0)):
+        signs = Signs(graph.values, true_leak, opposition.edges if opposition else 0, slight)
+        leak = np.maximum(leak, 0 if slight else -STAND_IN * leak)
+    if not found.balanced:
         lightest = -rows.most(-leak[leak > 0].min(initial=lightest))
         heaviest = rows.most(leak.max(initial=heaviest))
     if not heaviest:
         lightest = heaviest = 1.0
-    if heaviest / _WIDEST > lightest:
-        raise InputError(f"L's weights run from {lightest:.3g} to {heaviest:.3g}; the limit is a ratio of {_WIDEST:g}")
-    exponent = math.frexp(heaviest)[1]
+    exponent = min(math.frexp(heaviest)[1], max(0, math.frexp(lightest)[1] + 1021))  # no weight may underflow
     exponent = exponent if abs(exponent) > _UNSCALED else 0
-    values = graph.values
     if exponent:
         values, leak = np.ldexp(values, -exponent), np.ldexp(leak, -exponent)
-        deficient_leak = None if deficient_leak is None else np.ldexp(deficient_leak, -exponent)
-    graph = replace(graph, values=values, leak=leak, alike=found.lightest == found.heaviest)
-    if found.positive:
-        graph = cover(graph)
-        deficient_leak = None if deficient_leak is None else np.tile(deficient_leak, 2)
+        signs = signs and signs._replace(values=np.ldexp(signs.values, -exponent), leak=np.ldexp(true_leak, -exponent))
+    graph = replace(graph, values=values, leak=leak, alike=found.lightest == found.heaviest and not opposition)
     extremes = math.ldexp(lightest, -exponent), math.ldexp(heaviest, -exponent)
-    return System(graph, exponent, *extremes, found.positive, deficient_leak)
+    return System(graph, exponent, *extremes, signs=signs, stiffness=(0.0 if slight else None) if signs else 1.0)
+
+
+def graph_system(edges: sp.csr_array, leak: np.ndarray, team: Team) -> System:
+    """The system with these symmetric entries off the diagonal and these leaks, both of either sign."""
+    graph = graph_of(as_csr(edges + sp.diags_array(abs(edges).sum(axis=1) + abs(leak)), "L"))
+    found = replace(scanned(graph, team), balanced=not leak.any())
+    opposition = Opposition.of(graph, 0.0, team, Rows()) if found.positive else None
+    return assembled(graph, found, NO_LEAK if found.balanced else leak, Rows(), opposition=opposition)
 
 
 def detached(system: System, previous: System) -> System:
@@ -110,14 +249,16 @@ def detached(system: System, previous: System) -> System:
     graph, old = system.graph, previous.graph
     same = np.array_equal(graph.indptr, old.indptr) and np.array_equal(graph.indices, old.indices)
     indptr, indices = (old.indptr, old.indices) if same else (graph.indptr.copy(), graph.indices.copy())
-    return replace(system, graph=replace(graph, indptr=indptr, indices=indices, values=graph.values.copy()))
+    signs = system.signs and system.signs._replace(values=system.signs.values.copy())
+    graph = replace(graph, indptr=indptr, indices=indices, values=graph.values.copy())
+    return replace(system, graph=graph, signs=signs)
 
 
 def drift(old: System, new: System, team: Team) -> tuple[float, float]:
     """The least and greatest factor by which a weight has grown; 0 and infinity if the two differ in more than that."""
     a, b = old.graph, new.graph
     alike = a.indices is b.indices and np.array_equal(a.leak > 0, b.leak > 0)
-    if not alike or old.deficient_leak is not None or new.deficient_leak is not None:
+    if not alike or old.signs or new.signs:
         return 0.0, math.inf
     handle = team.handle(a.entries)
     ratios = np.empty((parts_of(handle), 2))
@@ -126,61 +267,9 @@ def drift(old: System, new: System, team: Team) -> tuple[float, float]:
     return leaks.min(initial=ratios[:, 0].min()), leaks.max(initial=ratios[:, 1].max())
 
 
-def _view(L: Any, borrow: bool) -> Graph | None:
-    """The arrays of a compressed float64 matrix, unchecked but safe to scan; None if L needs converting."""
-    if not (sp.issparse(L) and L.format in ("csr", "csc")):
-        return None
-    check_layout(L, "L")
-    arrays = L.indptr, L.indices, L.data
-    if L.dtype != np.float64 or not all(type(a) is np.ndarray and a.ndim == 1 for a in arrays):
-        return None
-    if L.indptr.size != L.shape[0] + 1 or L.indptr[0] != 0 or not L.indptr[-1] == L.indices.size == L.data.size:
-        return None
-    for a in arrays[:2]:
-        if a.dtype != np.int32 and (a.dtype != np.int64 or (a.size and a.view(np.uint64).max() >= 2**31)):
-            return None
-    indptr, indices, values = (
-        a if borrow and a.dtype == dtype and a.flags.carray else a.astype(dtype, order="C")
-        for a, dtype in zip(arrays, (np.int32, np.int32, np.float64), strict=True)
-    )
-    return Graph(indptr.view(INDEX), indices.view(INDEX), values, diagonal=True)
-
-
-def scanned(graph: Graph, team: Team) -> Findings:
-    handle = team.handle(graph.entries, few=True)
-    parts = parts_of(handle)
-    findings, owners = np.zeros((parts, scan.FINDINGS), np.uint64), np.empty((parts, graph.n + 2 * scan.BATCH), INDEX)
-    scan.scan(handle, *graph.arrays, graph.values.view(np.uint64), owners, findings)
-    counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()
-    positive, heaviest = any(counts[scan.POSITIVE]), max(0.0, -min(sizes[scan.HEAVIEST]))
-    lightest = min((size for size in sizes[scan.LIGHTEST] if not math.isnan(size)), default=math.inf)
-    return Findings(
-        clean=not any(counts[scan.FLAWS]) and lightest > 0,
-        symmetric=sum(counts[scan.ASYMMETRY]) % 2**64 == 0,
-        balanced=not any(counts[scan.UNBALANCED]),
-        positive=positive,
-        lightest=lightest,
-        heaviest=max(heaviest, graph.values.max()) if positive else heaviest,
-    )
-
-
-def _cleaned(L: Any, team: Team, unit: float) -> tuple[Graph, Findings]:
-    """The slow way: convert a copy, and name whatever is wrong with it."""
-    csr = as_csr(L, "L")
-    while True:
-        graph = Graph(csr.indptr.view(INDEX), csr.indices.view(INDEX), csr.data, diagonal=True)
-        found = scanned(graph, team)
-        if not found.symmetric:
-            csr = symmetrised(csr, "L", unit)
-        elif not found.clean:
-            refuse_diagonal(csr)
-        else:
-            return graph, found
-
-
-def _double_cover(graph: Graph) -> Graph:
+def double_cover(graph: Graph) -> Graph:
     """A negative entry joins two nodes, and their twins; a positive one joins each node to the other's twin."""
-    matrix = sp.csr_array((graph.values, graph.indices.view(np.int32), graph.indptr.view(np.int32)), (graph.n,) * 2)
+    matrix = csr_of(graph)
     straight, crossed = matrix.minimum(0), sp.diags_array(matrix.diagonal()) - matrix.maximum(0)
     cover = as_csr(sp.block_array([[straight, crossed], [crossed, straight]], format="csr"), "L's double cover")
     return Graph(cover.indptr.view(INDEX), cover.indices.view(INDEX), cover.data, np.tile(graph.leak, 2))

@@ -28,6 +28,7 @@ from lapsolver._systems.system import entries_of
 from lapsolver.mpi._certificate import RankCertifier
 from lapsolver.mpi._finish import RankFinisher
 from lapsolver.mpi._forest import RankForest
+from lapsolver.mpi._halo import Blocks
 from lapsolver.mpi._levels import build_chain
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._system import check_rows
@@ -83,6 +84,8 @@ class RankCaller(Caller):
     def __init__(self, ranks: Ranks, rows: int) -> None:
         super().__init__(Labels(None, rows))
         self.ranks, self.n = ranks, ranks.count(rows)
+        first = Blocks.of(ranks, rows).first
+        self.names = range(first, first + rows)
 
     def columns(self, vector: Any, name: str) -> Columns:
         rank, argument = self.ranks.rank, "b_rows" if name == "b" else name
@@ -91,9 +94,9 @@ class RankCaller(Caller):
     def agreed(self, goal: Goal, demand: Columns, guessed: bool) -> Goal:
         goal = replace(goal, maxiter=goal.most_steps(self.n))
         width = demand.shape[1] if len(demand.shape) > 1 else -1
-        settings = {"eps": goal.eps, "rtol": goal.rtol or 0, "maxiter": goal.maxiter, "whether x0 is given": guessed}
-        require_alike(self.ranks, {**settings, "the number of columns of b": width})
-        return goal
+        settings = {"eps": goal.eps, "rtol": goal.rtol or 0, "atol": goal.atol or 0, "maxiter": goal.maxiter}
+        require_alike(self.ranks, {**settings, "whether x0 is given": guessed, "the number of columns of b": width})
+        return replace(goal, names=self.names)
 
     def whole(self, demand: Columns) -> Columns:
         """A row for each rank, which has the norms of its part."""
@@ -144,9 +147,11 @@ class Solver:
         maxiter: int | None = None,
         progress: Progress = None,
         rtol: float | None = None,
+        atol: float | None = None,
     ) -> Any:
         """Return this rank's rows of L⁺b to a proved accuracy, or raise `ConvergenceError` on every rank."""
-        return require_converged(self.run(b_rows, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol), eps, rtol)
+        solution = self.run(b_rows, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol, atol=atol)
+        return require_converged(solution, eps, rtol, atol)
 
     def run(
         self,
@@ -157,12 +162,13 @@ class Solver:
         maxiter: int | None = None,
         progress: Progress = None,
         rtol: float | None = None,
+        atol: float | None = None,
     ) -> Solution:
         """As `solve`, but return the record and do not raise. Its `x` has this rank's rows; the rest is global."""
         ranks = self._ranks
         with ranks.together(), Team(self._threads, self._engine.graph.entries) as team:
             speechless = progress is True and ranks.rank > 0
-            goal = Goal.checked(eps, rtol, maxiter, None if speechless else progress)
+            goal = Goal.checked(eps, rtol, maxiter, None if speechless else progress, atol)
             return answer(self._engine, self._caller, b_rows, x0, goal, team)
 
     def __repr__(self) -> str:
@@ -186,6 +192,7 @@ def solve(
     maxiter: int | None = None,
     progress: Progress = None,
     rtol: float | None = None,
+    atol: float | None = None,
 ) -> Any:
     """Return this rank's rows of an x with ``‖x − L⁺b‖_L ≤ eps ‖L⁺b‖_L``, proved for that x.
 
@@ -195,7 +202,7 @@ def solve(
         As for `Solver`.
     b_rows : array of shape (rows,) or (rows, k)
         This rank's rows of the right-hand sides.
-    eps, x0, maxiter, progress, rtol
+    eps, x0, maxiter, progress, rtol, atol
         As for `lapsolver.solve`; `x0` has this rank's rows.
 
     Raises
@@ -204,7 +211,7 @@ def solve(
         On every rank. So does any other exception that one rank meets.
     """
     solver = Solver(L_rows, comm, method=method, seed=seed, threads=threads)
-    return solver.solve(b_rows, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol)
+    return solver.solve(b_rows, eps, x0=x0, maxiter=maxiter, progress=progress, rtol=rtol, atol=atol)
 
 
 def _release_heap() -> None:

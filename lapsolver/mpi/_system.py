@@ -10,11 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import MAX_INDEX, checked_copy, entry, rounding_unit
+from lapsolver._base.matrices import MAX_INDEX, allowed_asymmetry, checked_copy, entry, rounding_unit
 from lapsolver._base.threads import Team
-from lapsolver._graphs.graph import INDEX, Graph
-from lapsolver._systems.dominance import Rows, refuse_diagonal
-from lapsolver._systems.system import Findings, System, classified, scanned
+from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
+from lapsolver._systems.dominance import ONE_PROCESS, Rows, Sums, judge_surplus, refuse_diagonal, refuse_row
+from lapsolver._systems.scanning import Findings, scanned
+from lapsolver._systems.signs import Opposition, swept
+from lapsolver._systems.system import System, assembled, dominant
 from lapsolver.kernels.ranks import rows as rows_kernels
 from lapsolver.mpi._forest import RankForest
 from lapsolver.mpi._graph import Share
@@ -40,7 +42,23 @@ def check_rows(L: Any, ranks: Ranks, team: Team) -> System:
     """Check and classify the matrix of which L is this rank's rows. The system's graph is a `Share`."""
     graph, found = symmetric_share(L, ranks, team)
     unit = float(ranks.most(rounding_unit(L) if graph.n else 0))
-    return classified(graph, found, unit, team, _AllRows(graph), _double_cover)
+    if found.positive:
+        opposition = Opposition.of(graph, unit, team, _AllRows(graph))
+        covered = opposition.is_dominant()
+        if (dust := opposition.dust(covered, found.heaviest)) is not None:
+            blocks, unit = graph.blocks, max(unit, opposition.tolerance / 4)
+            csr = sp.csr_array((graph.values, graph.ids()[graph.indices], graph.indptr), (graph.n, blocks.total))
+            graph, found = _scanned(swept(csr, dust, blocks.first), blocks, team)
+        elif not covered:
+            raise InputError(f"L has negative weights (positive entries off its diagonal); {ONE_PROCESS}")
+    rows = _AllRows(graph)
+    if found.balanced and not found.positive:
+        return assembled(graph, found, NO_LEAK, rows)
+    sums = Sums.of(graph, unit, team)
+    leaks = judge_surplus(sums, graph, found.heaviest, rows)
+    if leaks.lacking is not None:
+        refuse_row(sums, leaks.lacking, rows.first, ONE_PROCESS)
+    return dominant(graph, found, sums, leaks, rows, _double_cover)  # its first count waits for a refusal elsewhere
 
 
 def symmetric_share(L: Any, ranks: Ranks, team: Team) -> tuple[Share, Findings]:
@@ -56,7 +74,7 @@ def symmetric_share(L: Any, ranks: Ranks, team: Team) -> tuple[Share, Findings]:
         if (csr.diagonal(blocks.first) <= 0)[np.diff(csr.indptr) > 0].any():
             refuse_diagonal(csr, blocks.first)
         ranks.sum()
-        raise InputError("a row of L sums past the range of float64; scale L down")
+        raise InputError("a row of L sums past the range of float64; scale L and b down by one factor")
     return graph, found
 
 
@@ -144,13 +162,14 @@ def _symmetrised(csr: sp.csr_array, graph: Share, unit: float) -> sp.csr_array:
     gap = (given - mirror).tocoo()
     if gap.nnz:
         size = np.maximum(abs(given[gap.row, gap.col]), abs(mirror[gap.row, gap.col]))
-        excess = abs(gap.data) - unit * np.maximum(16 * size, 4 * np.minimum(diagonal[gap.row], diagonal[gap.col]))
+        excess = abs(gap.data) - allowed_asymmetry(size, np.minimum(diagonal[gap.row], diagonal[gap.col]), unit)
         if excess.max() > 0:
             row, column = gap.row[excess.argmax()], gap.col[excess.argmax()]
             i, j = ids[row], ids[column]
             raise InputError(
                 f"L is not symmetric: L[{i}, {j}] = {float(given[row, column])!r} but L[{j}, {i}] = "
-                f"{float(mirror[row, column])!r}; give each rank whole rows, in rank order, with global columns"
+                f"{float(mirror[row, column])!r}; give each rank whole rows, in rank order, with global columns. "
+                f"{ONE_PROCESS}"
             )
     mean = given * 0.5 + mirror * 0.5
     return _cleaned(sp.csr_array((mean.data, ids[mean.indices], mean.indptr), csr.shape), blocks)

@@ -80,7 +80,7 @@ def test_a_refused_update_changes_nothing():
     for bad, message in (
         (L + from_edges(400, [0], [9]), r"L\[0, 9\] is outside"),
         (gallery.path(3), "3 rows"),
-        (-L, "neg"),
+        (sp.diags_array(L.diagonal()) - L, "adjacency"),
     ):
         with pytest.raises(InputError, match=message):
             solver.update(bad)

@@ -192,14 +192,11 @@ def test_a_slight_deficit_is_solved_as_given_but_not_certified(method):
 
 
 ADJACENCY = sp.diags_array(GRID.diagonal()) - GRID
-ROOTS = sp.diags_array(GRID.diagonal() ** -0.5)
 REFUSED = {
     "square": (GRID[:5], r"square.*\(5, 210\)"),
     "vector": (np.ones(3), "square"),
     "asymmetric": (edited(data=setting(1, -0.5)), r"not symmetric: L\[0, 1\] = -0.5 but L\[1, 0\] = -1.0"),
     "triangle": (sp.triu(GRID, format="csr"), "not symmetric"),
-    "not dominant": (edited(data=setting(0, 1.5)), r"not diagonally dominant: L\[0, 0\] = 1.5"),
-    "shifted down": (GRID - 1e-7 * sp.eye_array(210), "not diagonally dominant"),
     "nan": (edited(data=setting(1, np.nan)), r"L\[0, 1\] is nan"),
     "infinite": (edited(data=setting(0, np.inf)), r"L\[0, 0\] is inf"),
     "complex": (GRID * 1j, "complex"),
@@ -207,8 +204,6 @@ REFUSED = {
     "ragged": ([[1, 2], [3]], "not a matrix"),
     "none": (None, "NoneType"),
     "adjacency": (ADJACENCY, "adjacency matrix"),
-    "negated": (-GRID, "negated"),
-    "normalised": (ROOTS @ GRID @ ROOTS, "normalised"),
     "index too large": (edited(indices=setting(2, 10**9)), "broken CSR"),
     "negative index": (edited(indices=setting(0, -1)), "broken CSR"),
     "index that would wrap": (edited(indices=lambda a: setting(1, 2**32 + 1)(np.int64(a))), "broken CSR"),
@@ -216,7 +211,6 @@ REFUSED = {
     "huge indptr": (edited(indptr=setting(5, 2**30)), "broken CSR"),
     "short data": (edited(data=lambda a: a[:-1]), "broken CSR"),
     "too many rows": (sp.coo_array((2**31, 2**31)), "limit"),
-    "too wide a range": (from_edges(3, [0, 1], [1, 2], [1e200, 1e-200]), "limit"),
 }
 
 

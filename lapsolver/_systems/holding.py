@@ -1,0 +1,61 @@
+"""Holding some nodes' values: their edges become leaks of the free nodes, and terms of the right-hand side."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from lapsolver._base.threads import Team
+from lapsolver._graphs.graph import INDEX, Graph
+from lapsolver._graphs.link import SHARED_MEMORY
+from lapsolver._systems.dominance import Rows
+from lapsolver._systems.form import Form
+from lapsolver._systems.scanning import Findings, csr_of
+from lapsolver._systems.signs import Opposition
+from lapsolver._systems.system import System, assembled
+from lapsolver.kernels.solver import forms
+
+
+def split(graph: Graph, held: np.ndarray) -> tuple[Graph, sp.csr_array]:
+    """The graph without the edges of the nodes marked `held`, and the weights from free rows to held columns."""
+    free, cut = ((np.empty(graph.n + 1, INDEX), np.empty(graph.entries, INDEX), np.empty(graph.entries)) for _ in "fc")
+    forms.split_columns(graph.arrays, held, free, cut)
+    indptr, indices, values = free
+    inner = replace(graph, indptr=indptr, indices=indices[: indptr[-1]], values=values[: indptr[-1]])
+    indptr, indices, weights = cut
+    return inner, csr_of(Graph(indptr, indices[: indptr[-1]].copy(), weights[: indptr[-1]].copy()))
+
+
+def holding(system: System, nodes: np.ndarray, team: Team) -> System:
+    """The system in which these distinct nodes are held too.
+
+    The edges go straight into the leaks: on a diagonal, a light one would be lost to rounding.
+    """
+    n, whole = system.n, system.given or system.graph
+    held = np.zeros(whole.n, bool)
+    held[nodes] = held[nodes + whole.n - n] = True
+    graph, cut = split(replace(whole, link=SHARED_MEMORY), held)
+    leak = cut @ np.ones(whole.n) + (whole.leak if whole.leak.size else 0)
+    leak[held] = system.heaviest
+
+    opposition = Opposition.of(graph, 0.0, team, Rows()) if system.signs and system.signs.negative_edges else None
+    opposition = opposition if opposition and opposition.edges else None
+    found = Findings(True, True, False, bool(opposition), system.lightest, system.heaviest)
+    inner = assembled(graph, found, leak, Rows(), opposition=opposition)
+    graph = replace(inner.graph, alike=system.graph.alike)
+
+    coupling = cut[:n, :n] - cut[:n, n:] if system.covered else cut  # a twin has the opposite value
+    coupling.data = np.ldexp(coupling.data, system.exponent)
+    form = _composed(replace(system.form or Form(), whole=system.graph), nodes, coupling, ~held[:n])
+    return replace(inner, graph=graph, exponent=system.exponent + inner.exponent, covered=system.covered, form=form)
+
+
+def _composed(form: Form, nodes: np.ndarray, coupling: sp.csr_array, free: np.ndarray) -> Form:
+    """`coupling` multiplies the system's unknowns, and a form's multiplies the user's."""
+    if form.columns is not None:
+        coupling.data /= form.columns[coupling.indices]
+    if form.coupling is not None:
+        coupling = sp.csr_array(coupling + sp.diags_array(1.0 * free) @ form.coupling)
+    return replace(form, held=np.r_[form.held, nodes], coupling=coupling)
