@@ -172,7 +172,7 @@ def fill_weights(
             lead = min(values[start], values[stop - 1]) if stop > start else 0.0
             for p in range(start, stop):
                 unlike += values[p] != lead
-            mixed = unlike > diagonal
+            mixed = unlike > diagonal or (lead > 0 and stop > start + 1)  # a negative weight may equal the diagonal
             if mixed:
                 break
         width = uint64(starts[k + 1] - starts[k])

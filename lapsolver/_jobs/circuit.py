@@ -45,14 +45,10 @@ class Circuit:
             raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
         self.solver, self.labels, self.engine = L, L._labels, L._engine
         self.system, self.n = self.engine.system, self.engine.system.n
-        self.graph = self.system.graph
+        self.graph = self.system.given or self.system.graph
         """The user's matrix over 2^exponent."""
         self.link = self.graph.link
-        if self.system.covered or self.system.deficient_leak is not None:
-            fault = "has positive off-diagonal entries" if self.system.covered else "is not diagonally dominant"
-            raise InputError(
-                f"L {fault}, so it is not a network of conductances; this needs a Laplacian or SDDM matrix"
-            )
+        self.system.require_network(signed)
 
     def team(self) -> Team:
         return Team(self.solver._options.threads, self.graph.entries)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.limits import memory_limit
@@ -49,5 +49,5 @@ class Analysis:
 
 def direct(system: System, structure: Structure, team: Team, watch: Watch) -> Direct:
     """The level for the matrix as it was given, dominant or not."""
-    graph = system.graph if system.deficient_leak is None else replace(system.graph, leak=system.deficient_leak)
+    graph = system.given or system.graph
     return Direct(ExactFactor.of(structure, graph, team, watch), graph.edges)

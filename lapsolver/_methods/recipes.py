@@ -9,7 +9,6 @@ import numpy as np
 
 from lapsolver._graphs.graph import Graph
 from lapsolver._levels.chain import Chain
-from lapsolver._levels.elimination import Elimination
 from lapsolver._levels.factor import NO_FACTOR, Factor
 from lapsolver._levels.level import Level
 from lapsolver._methods.cholesky import cholesky
@@ -32,8 +31,8 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         from lapsolver._methods.paper.algorithm import minor_chain  # slow to import, and seldom used
 
         return method, minor_chain(system, setup)
-    if system.deficient_leak is not None:
-        return _as_given(system, system.deficient_leak, setup)
+    if system.signs:
+        return _as_given(system, setup)
 
     if method == "auto":
         if (graph.n <= _UNPEELED or not setup.is_thin(graph)) and (factor := setup.outright(graph)):
@@ -68,13 +67,13 @@ def refresh_chain(chain: Chain, system: System, setup: Setup) -> Chain:
     return Chain(exact, chain.level.refreshed(graph, setup.team), chain.loop)
 
 
-def _as_given(system: System, true_leak: np.ndarray, setup: Setup) -> tuple[str, Chain]:
-    """The loop multiplies by a matrix that is not quite dominant; its dominant neighbour only preconditions."""
-    graph = system.graph
+def _as_given(system: System, setup: Setup) -> tuple[str, Chain]:
+    """The loop multiplies by a matrix that is not dominant; its dominant neighbour only preconditions."""
+    from lapsolver._methods.signed import signed_chain  # a plain solve has no use for it
+
     method = "multigrid" if setup.stage.method == "auto" else setup.stage.method
-    given = setup.operator(replace(graph, leak=true_leak))
-    level = Elimination(graph.n, NO_FACTOR, RECIPES[method](graph, setup), given)
-    return method, Chain(NO_FACTOR, level)
+    exact, core = (NO_FACTOR, system.graph) if method == "jacobi" else _reduced(system.graph, setup)
+    return method, signed_chain(system, exact, core, RECIPES[method], setup)
 
 
 def _reduced(graph: Graph, setup: Setup) -> tuple[Factor, Graph]:

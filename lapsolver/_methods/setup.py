@@ -57,7 +57,7 @@ _SAMPLED = Stage("cholesky", patience=12), Stage("cholesky", copies=4)
 
 def precision_for(system: System, n: int) -> type:
     """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
-    narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.deficient_leak is None
+    narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.certified
     return np.float32 if narrow and n > _CACHED else np.float64
 
 
@@ -102,7 +102,7 @@ class Setup:
         if method == "auto":
             return [Stage("auto", fast, 10), Stage("multigrid", fast, 10), *_SAMPLED]
         if method == "direct":
-            return [Stage(method)]
+            return [Stage(method)] if system.certified else [Stage(method), _SAMPLED[-1]]  # a pivot may vanish
         if method == "cholesky":
             return [*_SAMPLED]
         return [Stage(method, fast, 20), Stage(method)] if fast is np.float32 and method != "minor" else [Stage(method)]

@@ -22,6 +22,7 @@ from lapsolver._methods.parameters import Parameters
 from lapsolver._methods.recipes import build_chain, refresh_chain
 from lapsolver._methods.setup import Setup, Stage
 from lapsolver._proof.certificate import Certifier
+from lapsolver._proof.signed import signed_certifier
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.panels import solve_columns
 from lapsolver._solver.refinement import Attempt
@@ -67,6 +68,10 @@ class Engine:
 
         So many `solves` are expected, each of so many `columns`. `progress` hears of a long factorisation.
         """
+        if system.stiffness is None:
+            from lapsolver._proof.routing import routed  # a plain solve has no use for it
+
+            system = routed(system, team)
         self.system, self.seed, self.solves = system, seed, solves
         self.method = method if isinstance(method, str) else "minor"
         self._parameters = None if isinstance(method, str) else method
@@ -198,7 +203,7 @@ class Engine:
         return engine
 
     def certifier(self, work: Workspace) -> Certifier:
-        return Certifier(self.system, self.forest, work)
+        return (signed_certifier if self.system.signs else Certifier)(self.system, self.forest, work)
 
     def finisher(self) -> Finisher | None:
         """What takes over where rounding defeats the chains or their proof."""
@@ -223,6 +228,8 @@ class Engine:
     def attempts(self, team: Team) -> Iterator[Attempt]:
         """What a solve tries, in order. A method that `auto` chose is not tried again, unless it is sampled anew."""
         yield self.first
+        if self.system.signs and _DIRECT not in self.stages and self._affords(self._budget(_LAST_RESORT), team):
+            yield self.attempt(_DIRECT, team)  # no other chain is any nearer to the negative weights
         tried = None
         for before, stage in itertools.pairwise(self.stages):
             if before.method == "auto":

@@ -70,7 +70,7 @@ def minor_chain(system: System, setup: Setup) -> Chain:
     if small and system.deficient_leak is None:
         return Chain(setup.dense(graph), None)
     level = Elimination(graph.n, setup.dense(graph), None) if small else preconditioner(graph, run, setup)
-    given = graph if system.deficient_leak is None else replace(graph, leak=system.deficient_leak)
+    given = system.given or graph
     operator = setup.operator(replace(given, link=_Untaped()) if given.link.silent else given)
     top = Elimination(graph.n, NO_FACTOR, level, operator)
     return chebyshev_chain(top, graph, run) if parameters.outer == "chebyshev" else Chain(NO_FACTOR, top)

@@ -33,12 +33,12 @@ def _restricted(system: System, rows: np.ndarray) -> System:
     entries = spread(graph.indptr[nodes].astype(np.int64), lengths)
     indptr, indices = np.r_[0, np.cumsum(lengths)], np.searchsorted(nodes, graph.indices[entries])
     leak = graph.leak[nodes] if graph.leak.size else NO_LEAK
-    deficient = None if system.deficient_leak is None else system.deficient_leak[nodes]
-    leak = leak if leak.any() or deficient is not None else NO_LEAK
+    signs = system.signs and system.signs.within(entries, nodes, graph.indices[entries] > np.repeat(nodes, lengths))
+    leak = leak if leak.any() else NO_LEAK
     part = Graph(indptr.astype(INDEX), indices.astype(INDEX), graph.values[entries], leak, graph.diagonal)
     weights = np.r_[-part.values[part.values < 0], leak[leak > 0]]
     lightest, heaviest = (weights.min(), weights.max()) if weights.size else (1.0, 1.0)
-    return replace(system, graph=part, lightest=lightest, heaviest=heaviest, deficient_leak=deficient)
+    return System(part, system.exponent, lightest, heaviest, system.covered, signs, system.stiffness if signs else 1.0)
 
 
 class Components(Remote):
