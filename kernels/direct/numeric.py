@@ -9,7 +9,7 @@ A block's row is read as a whole tile, whose lanes past the width hold other fin
 
 from __future__ import annotations
 
-from lapsolver.kernels.direct.tiles import WIDTH, combine, fma, store_leading, top_rows
+from lapsolver.kernels.direct.tiles import WIDTH, add_outer, combine, fma, store_leading, top_rows
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, helper, int64, uint32, uint64
 from lapsolver.kernels.shared.lanes import load, row, store, zeros
@@ -32,24 +32,22 @@ def _pull(layout: tuple, numbers: tuple, front: Array, local: Array, s: int, ski
     own, base, stop = uint64(first[s]), uint64(first[t]), first[t + _ONE]
     width = uint64(first[s + _ONE]) - own
     low, high, at = uint64(row_starts[s]) + skipped, uint64(row_starts[s + _ONE]), uint64(starts[s]) + skipped * width
-    inside = low + _ONE
-    while inside < high and rows[inside] < stop:
-        inside += _ONE
-    for k in range(width):  # row k of the square: the weights from column k to t's nodes
-        weights = zeros(row(front, 0))
-        for p in range(low, inside):
-            weights = fma(row(front, UNITS + rows[p] - base), blocks[at + (p - low) * width + k], weights)
-        store(front, SQUARE + k, weights * pivots[own + k])
     if width == 1:
-        weights = row(front, SQUARE)
+        weights, p = zeros(row(front, 0)), low
+        while p < high and rows[p] < stop:
+            weights, p = fma(row(front, UNITS + rows[p] - base), blocks[at + p - low], weights), p + _ONE
+        weights = weights * pivots[own]
         for p in range(low + _ONE, high):
             store(front, local[rows[p]], fma(weights, blocks[at + p - low], row(front, local[rows[p]])))
         store(front, ground, fma(weights, grounded[own], row(front, ground)))
         return
-    square = top_rows(load(front, SQUARE), width)
+    square, p = zeros(load(front, 0)), low  # its row k: the weights from column k to t's nodes
+    while p < high and rows[p] < stop:
+        square, p = add_outer(blocks, at + (p - low) * width, row(front, UNITS + rows[p] - base), square), p + _ONE
+    square = top_rows(square * load(pivots, own), width)
     for p in range(low + _ONE, high):
         at, i = at + width, local[rows[p]]
-        prefetch(blocks, at + uint64(96))
+        prefetch(blocks, at + uint64(320))
         store(front, i, combine(blocks, at, square, row(front, i)))
     store(front, ground, combine(grounded, own, square, row(front, ground)))
 
@@ -130,7 +128,7 @@ def eliminate(
 ) -> None:
     """Task k takes the supernodes in the range `spans[k]`, with the k-th front and the k-th map of its rows.
 
-    `blocks` and `grounded`, the multipliers of the ground, start as zero.
+    `blocks` and `grounded`, the multipliers of the ground, start as zero. They and `pivots` have a spare tile.
     """
     if spread(team):
         return

@@ -9,7 +9,7 @@ from lapsolver.kernels.direct.tiles import WIDTH
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, helper, int64, uint32, uint64
 
-WINDOW = 11
+WINDOW = 13
 """The bits of a supernode's place in its window. Within a window they are sorted by height and shape."""
 GROUP_SHIFT, WINDOW_SHIFT = 53, 2 * WINDOW + 8
 """Of a sorting key's fields: the group, the window, then the height, the shape and the place."""

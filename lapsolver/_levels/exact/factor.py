@@ -71,7 +71,7 @@ def multipliers(structure: Structure, graph: Graph, team: Team, watch: Watch = N
     Below the diagonal a block has each weight over its column's pivot. The rest serves `numeric.invert_blocks`.
     """
     n, tasks = graph.n, structure.groups.size - 1
-    numbers = np.zeros(structure.entries + WIDTH), np.empty(n), np.zeros(n + WIDTH)
+    numbers = np.zeros(structure.entries + WIDTH), *np.zeros((2, n + WIDTH))
     longest = int(np.diff(structure.row_starts).max(initial=0))
     fronts = aligned(tasks * (longest + numeric.SPARE + 1) * WIDTH).reshape(tasks, -1, WIDTH)
     fronts[:, : numeric.SPARE] = 0
@@ -85,7 +85,7 @@ def multipliers(structure: Structure, graph: Graph, team: Team, watch: Watch = N
         if watch and step != numeric.PULL:
             done += int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
             watch(done / max(int(work[-1]), 1))
-    return numbers
+    return numbers[0], numbers[1][:n], numbers[2]
 
 
 def aligned(size: int) -> np.ndarray:
