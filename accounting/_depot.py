@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from lapsolver.accounting._balancing import loads_of, turn, turn_rounds
 from lapsolver.accounting._host import Host
-from lapsolver.accounting._network import branches, gather_up
+from lapsolver.accounting._network import gather_up
 from lapsolver.accounting._trees import Tree, distinct, largest
 from lapsolver.kernels.shared.jit import Array
 
-MOST_SWEEPS = 9
-WELL_LINKED = 0.7
-"""Of the highest degree, from which a node is tried as the depot."""
+PRUDENCE = 2
+"""A step of the search is taken if it could save this many times its rounds."""
+PATIENCE = 6
+"""Turns of balancing in a row that may save next to nothing."""
 
 
 class Depot:
@@ -35,9 +37,10 @@ class Depot:
         """The best tree found; None for the global links."""
         if self._tree is None and self._network.has_tree:
             self._tree = self._network.tree
-        self._filled = False
-        if self._network.model == "supported":
-            self._search(free=True)
+        self._degree = np.diff(self._network.graph.indptr)
+        self._filled, self._spent = False, 0
+        if self._network.model == "supported" and self._tree is not None:  # the search needs only the topology
+            self._tree = self._search(self._tree)
 
     def _matrix_words(self, tree: Tree | None) -> Array:
         """An edge is sent by the end nearer the depot, and between equals by that of the lesser rank."""
@@ -45,39 +48,51 @@ class Depot:
         nearness = self._network.rank + (0 if tree is None else n * tree.depth.astype(np.int64))
         return self._leaks + np.bincount(np.where(nearness[u] < nearness[v], u, v), minlength=n)
 
+    def _words(self, tree: Tree) -> Array:
+        return (self._matrix_words(tree) + 2 * self._demands) * (tree.depth > 0)
+
     def _load(self, tree: Tree) -> int:
         """What an echo tells the root: the words of its busiest branch, for the matrix, b and x; and the way there."""
-        words = (self._matrix_words(tree) + 2 * self._demands) * (tree.depth > 0)
-        return largest(np.bincount(branches(tree), words)) + tree.height
+        return largest(loads_of(tree, self._words(tree))) + tree.height
 
-    def _least_load(self) -> int:
+    def _centroid(self, tree: Tree) -> tuple[int, int]:
+        """The node at which this very tree has the lightest branches, and its load there. The echo tells that too."""
+        below, child = tree.subtree_sums(self._words(tree)), np.flatnonzero(tree.parent >= 0)
+        heaviest = largest(below) - below
+        np.maximum.at(heaviest, tree.parent[child], below[child])
+        return int(heaviest.argmin()), int(heaviest.min()) + tree.height
+
+    def _least_load(self, links: int | None = None) -> int:
+        """With equal shares on so many links; by default on as many as any node has."""
         words = len(self._images) + self._leaks.sum() + 2 * self._demands.sum()
-        return int(words) // max(largest(np.diff(self._network.graph.indptr)), 1)
+        return int(words) // max(largest(self._degree) if links is None else links, 1)
 
-    def _worth_searching(self, tree: Tree, sweeps: int) -> bool:
-        return self._load(tree) - self._least_load() > 2 * sweeps * (3 * tree.height + 1)
+    def _affords(self, rounds: int, gain: float) -> bool:
+        return self._network.model == "supported" or gain > PRUDENCE * rounds
 
-    def _search(self, free: bool = False) -> int:
-        """Try the well-linked nodes that seem most central, and return the rounds of the sweeps.
-
-        The first and third sweeps start from the rim, since distances from there tell where the centre is.
-        """
-        network, degree, tree, spent = self._network, np.diff(self._network.graph.indptr), self._tree, 0
-        if tree is None:
-            return 0
-        best, farthest = tree, tree.depth
-        untried = (degree >= WELL_LINKED * largest(degree)) & (tree.depth > 0)
-        for sweep in range(MOST_SWEEPS):
-            to_rim = sweep in (0, 1, 3)
-            if not untried.any() or not (free or self._worth_searching(best, 1 + to_rim)):
-                break
-            score = -tree.depth if to_rim else np.where(untried, farthest, network.n)
-            source = np.lexsort((network.rank, score))[:1]
-            tree, rounds = network.wave(source)
-            spent, farthest, untried[source] = spent + rounds, np.maximum(farthest, tree.depth), False
+    def _balanced(self, tree: Tree) -> Tree:
+        """Take turns at balancing while that may pay, and while some recent turn did."""
+        best, announced, idle = tree, loads_of(tree, self._words(tree)), 0
+        least = self._least_load(int((tree.depth == 1).sum())) + tree.height
+        while idle < PATIENCE and self._affords((1 + idle) ** 2 * turn_rounds(tree), self._load(best) - least):
+            before, self._spent = tree, self._spent + turn_rounds(tree)
+            tree, announced = turn(self._network.graph, tree, self._words(tree), announced)
+            idle = 0 if self._load(best) - self._load(tree) > turn_rounds(tree) / 4 else idle + 1
             best = min(best, tree, key=self._load)
-        self._tree = best
-        return spent
+            if np.array_equal(before.parent, tree.parent):
+                break
+        self._spent += (best.height + 1) * (self._spent > 0)  # the last orders
+        return best
+
+    def _search(self, tree: Tree) -> Tree:
+        """Balance the first tree. If one branch still has most of the words, start again from the centroid."""
+        best = self._balanced(tree)
+        centroid, load = self._centroid(best)
+        if load < self._load(best) and self._affords(3 * best.height, 2 * (self._load(best) - load)):
+            tree, rounds = self._network.wave(np.array([centroid]))
+            self._spent += rounds
+            best = min(best, self._balanced(tree), key=self._load)
+        return best
 
     def _rounds(self, words: Array) -> int:
         options = [] if self._tree is None else [gather_up(self._tree, words)]
@@ -93,8 +108,9 @@ class Depot:
         if self._filled:
             return 2 * self._rounds(columns * self._demands)
         load = min(np.inf if self._tree is None else self._load(self._tree), self._global_load())
-        if self._tree is not None and self._network.model != "supported" and self._worth_searching(self._tree, 2):
-            load = min(load, (load + self._least_load()) / 2 + 6 * self._tree.height)
+        if self._tree is not None and self._network.model != "supported":
+            searched = (self._centroid(self._tree)[1] + self._least_load()) / 2 + 5 * self._tree.height
+            load = min(load, searched)
         words = len(self._images) + 2 * self._demands.sum()
         return load * (1 + 2 * (columns - 1) * self._demands.sum() / max(words, 1))
 
@@ -103,8 +119,9 @@ class Depot:
         if self._filled:
             return
         self._filled = True
-        if self._network.model != "supported" and self._least_load() < self._global_load():
-            self._charge("choice of depot", 1, self._search())
+        if self._network.model != "supported" and self._tree is not None and self._least_load() < self._global_load():
+            self._tree = self._search(self._tree)
+            self._charge("choice of depot", 1, self._spent)
         if self._tree is not None and self._global_load() < self._load(self._tree):
             self._tree = None
         words = self._matrix_words(self._tree)

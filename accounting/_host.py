@@ -209,6 +209,11 @@ class Host:
         between = (tails != heads) & (tails >= 0) & (heads >= 0)
         return Host(self._site, parts, edges[between], self._images[between], None, needed, self._by_butterfly)
 
+    def overlaid(self, part: Array, node: Array) -> Host:
+        """A host without edges, whose nodes are connected sets that may overlap: ``node[s]`` is in ``part[s]``."""
+        parts, needed = self._compose(ints(part), ints(node), largest(part) + 1)
+        return Host(self._site, parts, self.edges[:0], self._images[:0], None, needed, self._by_butterfly)
+
     def subgraph(self, edges: Array | None = None, nodes: Array | None = None) -> Host:
         """Keep some edges, some nodes (renumbered in the order given), or both. Leaders and shortcuts stay: it is free.
 

@@ -1,4 +1,4 @@
-"""Sums that stream along a tree while an iteration goes on, and the clock that both keep."""
+"""Work that shares links with an iteration: sums that stream along a tree, and aggregations in sets of nodes."""
 
 from __future__ import annotations
 
@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from lapsolver.accounting._host import Host
+from lapsolver.accounting._trees import offsets
+from lapsolver.kernels.network import waves
+from lapsolver.kernels.shared.jit import Array
 
 
 def survey(host: Host, up: int, down: int) -> None:
@@ -26,8 +29,10 @@ class Stream:
     the iteration up by one round in all, not by one round for each hop.
     """
 
-    def __init__(self, host: Host) -> None:
-        self._host = host
+    def __init__(self, *hosts: Host) -> None:
+        """The iteration runs on these `hosts`."""
+        self._host = host = hosts[0]
+        self._global = host._site.network.model == "hybrid" and any(each._by_butterfly for each in hosts)
         self._routine, self._profile, self._tree = host._site.backbone
         self._scope = host._open[-1]
         self._origin = self._scope.rounds
@@ -44,8 +49,8 @@ class Stream:
     def delay(self, up: int, down: int) -> int:
         """The rounds by which a check holds the iteration up."""
         latency = self.latency(up, down)
-        if self._host._site.network.model == "hybrid" and self._host._by_butterfly:
-            return latency  # its products use the global links too
+        if self._global:
+            return latency  # the iteration uses the global links too
         if self._tree is not None:
             return min(up + down, latency)
         return min((up + down) * self._local_rounds, latency)
@@ -68,3 +73,32 @@ class Stream:
     def wait(self, arrival: int) -> None:
         """Charge the rounds until a verdict has arrived, in which nothing useful runs."""
         self._scope.charge(("verdict", 1, self._profile), 1, max(arrival - self.now, 0))
+
+
+class Overlap:
+    """An aggregation in overlapping sets of a host's nodes, with products on the host in the rounds that it leaves free.
+
+    Node ``node[s]`` is in set ``part[s]``. Each set is connected.
+    """
+
+    def __init__(self, host: Host, part: Array, node: Array) -> None:
+        self._host, self.parts = host, host.overlaid(part, node)
+        self.parts.aggregate(calls=0)  # pays for the shortcuts
+        self.rounds = self.parts._aggregate.rounds(1)
+        self.products = self._rehearse() if host.is_network else 0
+        """How many every node completes meanwhile."""
+
+    def _rehearse(self) -> int:
+        graph = self._host._site.network.graph
+        time, sender, receiver = self.parts.trace("aggregate").T[:3]
+        entry = graph.find(receiver, sender)
+        starts, taken = offsets(time[entry >= 0] - 1, self.rounds), entry[entry >= 0]
+        busy, work = np.zeros((2, len(graph.indices)), np.int32), np.zeros((2, graph.n), np.int32)
+        self.parts.aggregate()
+        self._host.barrier()
+        return waves.products_between(*graph, starts, taken, busy, work)
+
+    def charge(self, calls: int) -> None:
+        self.parts.aggregate(calls=calls)
+        smoothing = self._host._open[-1].behind("smoothing")
+        smoothing.charge(("exchange", 1, self._host._paid), calls * self.products, 1)

@@ -9,6 +9,7 @@ import numpy as np
 from lapsolver._base.threads import Team
 from lapsolver._graphs.operator import Operator
 from lapsolver._methods.network.terrain import Terrain
+from lapsolver.accounting._host import Host
 from lapsolver.kernels.network import chebyshev
 from lapsolver.kernels.solver.sliced import DAMPING
 
@@ -42,6 +43,8 @@ class DiagonalSteps:
 
     def __init__(self, terrain: Terrain, team: Team) -> None:
         self.terrain, self.host = terrain, terrain.host
+        self.hosts: tuple[Host, ...] = (self.host,)
+        """All on which a step sends."""
         self.operator = Operator.build(terrain.graph, np.float64, team)
 
     def first_guess(self, height: int) -> float:

@@ -20,6 +20,8 @@ PROOF = PROBE + 7
 """Also the flow, its energy, the rounding, the residual, and the sum and extremes of x. The mean comes down."""
 ALONG_FOREST = 6
 """Of those, the words that each component sums for itself, where there are several."""
+FEWEST_STEPS = 6
+"""Between two checks, for a Rayleigh quotient that means something."""
 BALANCED = 1e-12
 """The share of b in the null space up to which the steps taken before its mean arrived are kept."""
 
@@ -27,12 +29,15 @@ BALANCED = 1e-12
 class Streaming:
     """One run with one kind of steps. Every choice follows from verdicts that all nodes have heard, and the clock."""
 
-    def __init__(self, steps: DiagonalSteps, columns: list[Iterate], tolerance: float, shortfall: Shortfall) -> None:
+    def __init__(
+        self, steps: DiagonalSteps, columns: list[Iterate], tolerance: float, shortfall: Shortfall, step: int = 0
+    ) -> None:
+        """The columns have come `step` steps by other means."""
         self.steps, self.terrain, self.active = steps, steps.terrain, list(columns)
-        self.stream = Stream(steps.host)
+        self.stream = Stream(*steps.hosts)
         self.root = Root(steps.first_guess(self.stream.latency() // 2), steps.highest, tolerance, shortfall)
-        self.step = 0
-        self.due = self.root.steps_for(LOOSENESS / tolerance)
+        self.step = self._first_step = step
+        self.due = step + self.root.steps_for(LOOSENESS / tolerance)
         self._recurrence = Recurrence(self.root.lowest, steps.highest)
         self._states = {column: steps.at_rest() for column in columns}
         self._in_flight: deque[tuple[int, Order]] = deque()
@@ -67,6 +72,7 @@ class Streaming:
                 if report:
                     report(self.step, min(order.error, 1.0))
                 if self.active and not final and self._remaining(order) > patience:
+                    self.stream.wait(self._in_flight[-1][0] if self._in_flight else 0)  # the links must be free
                     return "slow"
             if self.step == most and self.active:
                 return "maxiter"
@@ -85,10 +91,10 @@ class Streaming:
         """The steps to the next check: few while little is known or the end is near, yet enough to outweigh a check."""
         k, stream = len(self.active), self.stream
         each = max(self.steps.rounds(k), 1)
-        least = math.ceil(2 * stream.delay(PROOF * k, k) / each) or 8
-        usual = max(least, math.ceil(stream.latency() / 4 / each), self.step // 8)
+        least = max(math.ceil(2 * stream.delay(PROOF * k, k) / each), FEWEST_STEPS)
+        usual = max(least, math.ceil(stream.latency() / 4 / each), (self.step - self._first_step) // 8)
         if self.step >= self.due:
-            return max(least, self.step // 40) if self.terrain.aligned else usual
+            return max(least, (self.step - self._first_step) // 40) if self.terrain.aligned else usual
         span = max(min(usual, self.due - self.step), least // 2, 1)
         return span if span + least // 2 < self.due - self.step else max(self.due - self.step, span)
 

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from lapsolver._base.threads import Team
+from lapsolver._methods.network.levels import LevelSteps
 from lapsolver._methods.network.steps import DiagonalSteps
 from lapsolver._methods.network.streaming import Streaming
 from lapsolver._methods.network.terrain import Terrain
+from lapsolver._methods.network.traps import find_traps
 from lapsolver._methods.setup import MakeSolver
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
@@ -61,8 +64,7 @@ class Streamed(Remote):
         if self._gathering is None:
             return {}
         log = math.log2(self.system.graph.n + 1)
-        multigrid = 0.0 if self._blocking else 50 * self._host.barrier_rounds() + 250 * log
-        multigrid += 60 * self._host.barrier_rounds() + 250 * log * math.sqrt(columns)
+        multigrid = 130 * self._host.barrier_rounds() + 250 * log * (1 + math.sqrt(columns))
         return {"gather": self._gathering.depot.forecast(columns), "multigrid": multigrid}
 
     def _solve(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
@@ -88,15 +90,30 @@ class Streamed(Remote):
         return Streaming(self._diagonal, [], panel.goal.tolerance, panel.shortfall).forecast_for(panel.width)
 
     def _iterate(self, panel: Panel, patience: float, team: Team) -> str:
-        goal = panel.goal
-        most = goal.most_steps(self.system.n)
+        """On the diagonal and then, if weights are wide and that is slow, with levels. Returns why it ended."""
+        goal, n = panel.goal, self.system.n
+        patience = min(patience, Goal(goal.eps).most_steps(n) * max(self._diagonal.rounds(panel.width), 1))
+        with_levels = self._levels_forecast(panel.width)
         run = Streaming(self._diagonal, panel.columns, goal.tolerance, panel.shortfall)
         run.open(wait=panel.guessed)
         run.active = panel.iterable()
         if panel.guessed and run.active:
             self._host.exchange(len(run.active))
             run.check(0, team, last=True)
-        hopeless = Goal(goal.eps).most_steps(self.system.n) * max(self._diagonal.rounds(panel.width), 1) / 2
-        ending = run.run(most, min(patience, hopeless), team, goal.progress)
-        panel.steps += run.step
+        ending = run.run(goal.most_steps(n), min(patience, with_levels), team, goal.progress)
+        if ending == "slow" and with_levels < patience:
+            run = Streaming(self._with_levels, run.active, goal.tolerance, panel.shortfall, run.step)
+            ending = run.run(goal.most_steps(n), patience, team, goal.progress)
+        panel.steps = run.step
         return ending
+
+    def _levels_forecast(self, columns: int) -> float:
+        if not self._terrain.wide:
+            return math.inf
+        return (60 * columns + 30) * (self._host.barrier_rounds() + 25)
+
+    @cached_property
+    def _with_levels(self) -> DiagonalSteps:
+        with self._terrain.setup, self._host.scope("levels"):
+            traps = find_traps(self._terrain)
+            return LevelSteps(self._diagonal, traps) if traps.shape[0] else self._diagonal
