@@ -158,7 +158,7 @@ class _Column:
             residual=best.residual / self.size,
             node_error=float(best.reading.bound.max()) + self.lost,
             excess=best.excess,
-            worst=int(np.argmax(np.where(missed, best.suspicion, -1.0))),
+            worst=int(np.argmax(np.where(missed, best.suspicion, -1.0))) % self.finisher.system.n,
             sweeps=sweeps,
             reason=reason,
         )

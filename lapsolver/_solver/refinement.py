@@ -262,7 +262,7 @@ class Refinement:
     def worst_node(self, k: int) -> int:
         """The user's row that the bound at the nodes owes most to, in column k."""
         if k in self._worst:
-            return self._worst[k] % self.certifier.system.n
+            return self._worst[k]
         x = self.best
         reading = self.gauge.read(self._judge(x), x, self.certifier.extent(x), self.r)
         return self.certifier.weakest(reading.excess[self.gauge.label, k])
