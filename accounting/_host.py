@@ -22,6 +22,8 @@ from lapsolver.accounting._trees import Graph, Tree, distinct, ints, largest
 from lapsolver.kernels.shared.jit import Array
 
 DILATION_WORK = 200_000
+HUB = 24
+"""The most neighbours that a super-node lists before it leaves the finding of parallel edges to them."""
 
 
 class Host:
@@ -229,10 +231,19 @@ class Host:
 
         No node knows which edges of its super-node are parallel. So each super-node aggregates a word for each of its
         neighbours: the bundle's weight and its first image, on which both ends then agree. That also gives the degrees.
+        A hub gives up, and does so for the other hubs alone; its other neighbours send their results over the images.
         Products never need this, since each image can apply its own weight; sampling by merged weight does.
         """
         kept = np.unique(self._keys(self.edges), return_index=True)[1]
-        self.aggregate(np.bincount(self.edges[kept].ravel(), minlength=self.n))
+        ends = self.edges[kept]
+        neighbours = np.bincount(ends.ravel(), minlength=self.n)
+        self.aggregate(np.minimum(neighbours, HUB + 1))
+        if (hub := neighbours > HUB).any() and self._plan.schedule.length:  # the barrier told all that one gave up
+            self.exchange()  # hubs name themselves
+            self.aggregate(np.bincount(ends[hub[ends].all(axis=1)].ravel(), minlength=self.n))
+            u, v = np.sort(self._images[hub[self.edges].any(axis=1)], axis=1).T
+            self._charge_phase("compose", 1, largest(np.bincount(self._site.network.graph.find(u, v) + 1)[1:]))
+            self.aggregate()  # the hubs' degrees
         return self.subgraph(kept)
 
     def derive(
