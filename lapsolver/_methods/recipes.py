@@ -18,7 +18,9 @@ from lapsolver._methods.setup import PEELED, Setup
 from lapsolver._systems.system import System
 
 RECIPES: dict[str, Callable[[Graph, Setup], Level]] = {"jacobi": jacobi, "multigrid": multigrid, "cholesky": cholesky}
-METHODS = ("auto", *RECIPES, "direct", "minor")
+ON_A_NETWORK = ("chebyshev", "gather")
+"""Protocols with no chain; see `_solver.network`."""
+METHODS = ("auto", *RECIPES, "direct", "minor", *ON_A_NETWORK)
 
 _UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
 _SMALL_CORE = 0.2  # of the entries, under which float32 saves less in the loop than its second correction costs

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 from lapsolver._base.arguments import one_of, whole
 from lapsolver._base.threads import Team
-from lapsolver._methods.network.link import attach
 from lapsolver._methods.parameters import Parameters
-from lapsolver._methods.recipes import METHODS
+from lapsolver._methods.recipes import METHODS, ON_A_NETWORK
 from lapsolver._solver.engine import Engine
 from lapsolver._systems.system import System
 
@@ -51,6 +50,8 @@ class Options:
         progress: Callable[[int, float], object] | None = None,
     ) -> Engine:
         """Set the system up, on the accountant's network if there is one. Each solve will have so many `columns`."""
-        if self.accountant is not None:
-            system = attach(system, self.accountant)
+        if self.accountant is not None or self.method in ON_A_NETWORK:
+            from lapsolver._solver.network.engines import network_engine  # a plain solve never loads the accountant
+
+            return network_engine(system, self.method, self.seed, team, self.accountant)
         return Engine(system, self.method, self.seed, team, previous, self.solves, columns, progress)
