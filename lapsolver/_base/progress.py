@@ -52,5 +52,10 @@ class ProgressBar:
         share = min(max(-math.log10(estimate) / self._decades, 0), 1) if estimate > 0 else 1
         self._line.show(share, f"step {iteration}, error about {estimate:.0e}")
 
+    def factoring(self, share: float) -> None:
+        if time.monotonic() >= self._next:
+            self._next = time.monotonic() + _PAUSE
+            self._line.show(share, "making an exact factor")
+
     def close(self) -> None:
         self._line.clear()
