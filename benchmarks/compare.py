@@ -52,8 +52,8 @@ def true_error(L: sp.csr_array, b: np.ndarray, x: np.ndarray, peer: str) -> floa
     return math.sqrt((upper.data @ (incidence @ correction) ** 2) / (upper.data @ (incidence @ (x + correction)) ** 2))
 
 
-def fastest_peer(L: sp.csr_array, b: np.ndarray) -> str:
-    """Of those whose answer has a small residual; failing that, of all."""
+def fastest_peer(L: sp.csr_array, b: np.ndarray) -> tuple[str, float]:
+    """Its name and seconds. Of those whose answer has a small residual; failing that, of all."""
     (ours,) = measure.medians(lambda: lapsolver.solve(L, b, EPS), repeats=1)
     right: dict[str, float] = {}
     wrong: dict[str, float] = {}
@@ -66,7 +66,7 @@ def fastest_peer(L: sp.csr_array, b: np.ndarray) -> str:
         if right or (wrong and patience > 10):
             break
     times = right or wrong
-    return min(times, key=times.get)
+    return min(times.items(), key=lambda item: item[1])
 
 
 def bandwidth() -> float:
@@ -100,7 +100,7 @@ def traffic(solver: lapsolver.Solver, b: np.ndarray) -> int:
     return total
 
 
-def contest(L: sp.csr_array, b: np.ndarray, peer: str, speed: float) -> tuple[float, list[object]]:
+def contest(L: sp.csr_array, b: np.ndarray, peer: str, speed: float) -> tuple[float, float, list[object]]:
     """Our runs come before and after the peer's, so that a slow spell of the machine falls on both."""
 
     def ours() -> np.ndarray:
@@ -119,13 +119,17 @@ def contest(L: sp.csr_array, b: np.ndarray, peer: str, speed: float) -> tuple[fl
     other = statistics.median(time for each in theirs for time in each.seconds[1:])
     product, again = measure.medians(lambda: L @ b, lambda: solver.solve(b, EPS), repeats=3)
     our_error, their_error = (f"{true_error(L, b, x, peer):.0e}" for x in (solution.x, runs.x))
-    return other / seconds, [
-        *(f"{edges:,}", solution.method, f"{1e3 * seconds:.1f}", solution.iterations, our_error),
-        *(round(measure.peak_bytes(ours) / edges), round(seconds / product)),
-        f"{traffic(solver, b) / again / speed:.0%}",
-        *(peer, f"{1e3 * other:.1f}", runs.steps, their_error, round(runs.memory / edges)),
-        f"**{other / seconds:.1f}**",
-    ]
+    return (
+        seconds,
+        other,
+        [
+            *(f"{edges:,}", solution.method, f"{1e3 * seconds:.1f}", solution.iterations, our_error),
+            *(round(measure.peak_bytes(ours) / edges), round(seconds / product)),
+            f"{traffic(solver, b) / again / speed:.0%}",
+            *(peer, f"{1e3 * other:.1f}", runs.steps, their_error, round(runs.memory / edges)),
+            f"**{other / seconds:.1f}**",
+        ],
+    )
 
 
 def draw(ratios: dict[str, float]) -> None:
@@ -157,8 +161,12 @@ def main() -> None:
         else:
             L, name = graphs.largest_component(lapsolver.read_graph(name).matrix), Path(name).name
         b = graphs.demand(L)
-        peer = fastest_peer(L, b)
-        ratios[name], row = measure.in_new_process(contest, L, b, peer, speed)
+        peer, expected = fastest_peer(L, b)
+        for _ in range(3):  # a peer on several threads can be ten times slower while something else runs
+            ours, theirs, row = measure.in_new_process(contest, L, b, peer, speed)
+            if theirs < 1.5 * expected:
+                break
+        ratios[name] = theirs / ours
         rows.append([name, *row])
         print(*rows[-1], flush=True)
     summary = (

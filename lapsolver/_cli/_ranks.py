@@ -6,7 +6,6 @@ import contextlib
 import io
 import os
 import sys
-import time
 from argparse import Namespace
 
 import numpy as np
@@ -18,14 +17,14 @@ from lapsolver._cli._inputs import check_demand, load_graph
 from lapsolver._cli._status import fail
 from lapsolver._files.ids import whole_number
 from lapsolver._files.part import Part
-from lapsolver._files.source import shown
+from lapsolver._files.voice import shown
 from lapsolver._solver.solution import ConvergenceError, require_converged
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._reading import GraphShare, even_blocks, read_share, shared_notes
 from lapsolver.mpi._solver import Solver
 from lapsolver.mpi._vectors import read_rows, write_rows
 
-_SERIAL_ONLY = "fixed", "flow", "plot", "largest_component"
+_SERIAL_ONLY = "fixed", "flow", "plot", "positions", "largest_component"
 _DRAWN_AT_ONCE = 1 << 20
 
 
@@ -50,19 +49,21 @@ def _solve(options: Namespace, ranks: Ranks) -> None:
         with ranks.together():
             _check(options)
             console = stack.enter_context(Console(options))
-            graph, start = _graph(options, console, ranks), time.perf_counter()
-            solver = Solver(graph.matrix, method=options.method, seed=options.seed, threads=options.threads)
-            seconds, b = time.perf_counter() - start, _demand(options, console, graph, solver)
-            start = time.perf_counter()
-            solution = solver.run(b, options.eps, progress=True)
-            seconds += time.perf_counter() - start
+            graph = _graph(options, console, ranks)
+            with console.timed():
+                solver = Solver(graph.matrix, method=options.method, seed=options.seed, threads=options.threads)
+            b = _demand(options, console, graph, solver)
+            with console.timed():
+                solution = solver.run(b, options.eps, maxiter=options.maxiter, progress=True)
         x = require_converged(solution, options.eps, None)  # apart, so that no rank is sent another's rows
         with ranks.together():
             write_rows(options.output, graph.blocks, {"node": graph.nodes, **titled("potential", x)})
             matrix, blocks = graph.matrix, graph.blocks
             edges = ranks.count(np.count_nonzero(matrix.data) - np.count_nonzero(matrix.diagonal(blocks.first))) // 2
             summary = {"format": graph.format, "kind": graph.kind, "nodes": blocks.total, "edges": edges}
-            summary |= {**outcome(solution), "seconds": round(seconds, 3), "ranks": ranks.size}
+            if graph.columns:
+                summary |= {"columns_used": graph.columns.used, "columns_dropped": graph.columns.dropped}
+            summary |= {**outcome(solution), "seconds": console.seconds, "ranks": ranks.size}
             if not ranks.rank:
                 with contextlib.redirect_stdout(sys.stdout if options.output else sys.stderr):
                     console.report(summary | ({"output": options.output} if options.output else {}))

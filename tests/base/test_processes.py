@@ -1,4 +1,4 @@
-"""Threads, forks, pickles, signals and the compilation cache."""
+"""Threads, forks, pickles, signals, warning filters and the compilation cache."""
 
 import _thread
 import gc
@@ -6,18 +6,22 @@ import os
 import pickle
 import queue
 import random
+import re
 import signal
 import subprocess
 import sys
 import textwrap
 import threading
+import warnings
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from oracle import balanced_rhs
 
+import lapsolver
 from lapsolver import ConvergenceError, Solver, gallery, solve
 from lapsolver._base.threads import Team
 
@@ -73,6 +77,52 @@ def test_a_forked_child_solves():
         print(os.waitstatus_to_exitcode(os.wait()[1]))
     """
     assert output(start(code)) == "7"
+
+
+def test_under_gevent_a_solve_ends_with_the_same_bits_and_places_no_thread():
+    pytest.importorskip("gevent")
+    code = """
+        import numpy as np, lapsolver, lapsolver._base.threads as threads
+        L = lapsolver.gallery.grid(130, 130)
+        b = L @ np.arange(130.0 * 130)
+        x = lapsolver.solve(L, b, threads=2)
+        threads._see_off()
+        import gevent, gevent.monkey
+        gevent.monkey.patch_all()
+        threads.confine = None
+        solves = gevent.joinall([gevent.spawn(lapsolver.solve, L, b, threads=2) for _ in range(2)])
+        print([np.array_equal(each.get(), x) for each in solves])
+    """
+    assert output(start(code)) == "[True, True]"
+
+
+def test_no_source_swaps_the_warning_filters():
+    """`warnings.catch_warnings` restores what another thread may have set meanwhile."""
+    folders = [Path(lapsolver.__file__).parent, *(Path(lapsolver.__path__[-1], f) for f in ("kernels", "accounting"))]
+    files = [file for folder in folders for file in folder.rglob("*.py")]
+    swaps = re.compile(r"\b(catch_warnings|simplefilter|filterwarnings|resetwarnings)\(")
+    assert len(files) > 100 and not [file.name for file in files if swaps.search(file.read_text("utf-8"))]
+
+
+def test_warning_filters_survive_a_thread_pool(tmp_path):
+    (tmp_path / "edges.txt").write_text("".join(f"{k} {k + 1} 1.5\n" for k in range(3000)))
+    small = gallery.grid(30, 31)
+    calls = [
+        lambda: lapsolver.read_graph(tmp_path / "edges.txt"),
+        lambda: lapsolver.fiedler(small),
+        lambda: solve(small, balanced_rhs(small)),
+    ]
+    for call in calls:  # imports and compilation are other libraries' doing
+        call()
+    filters, before, interval = warnings.filters, list(warnings.filters), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            for call in calls:
+                list(pool.map(lambda each: each(), [call] * 12))
+                assert warnings.filters is filters and filters == before
+    finally:
+        sys.setswitchinterval(interval)
 
 
 def test_a_dropped_solver_is_freed_without_the_garbage_collector():
@@ -188,6 +238,22 @@ def test_racing_processes_fill_a_cache_and_damage_to_it_is_repaired(tmp_path):
     file.write_bytes(content[:900] + bytes(200) + content[1100:])
     assert output(run()) == "0.0 0"
     assert output(run()) == "0.0 1"
+
+
+def test_disabling_numba_leaves_the_kernels_compiled_and_the_programs_functions_plain(tmp_path):
+    code = """
+        import numba, numpy as np
+        from lapsolver._base.threads import Team
+        from lapsolver.kernels.solver import cycle
+        out = np.zeros(8)
+        with Team() as team:
+            cycle.blend(team.one, 2.0, np.ones(8), 3.0, np.ones(8), out)
+        print(out.sum(), type(numba.njit(lambda: 0)).__name__)
+    """
+    assert (
+        output(start(code, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path), OMP_NUM_THREADS="1"))
+        == "40.0 function"
+    )
 
 
 def test_no_writable_cache_folder():
