@@ -146,3 +146,20 @@ def cluster_tops(above: Array, weight: Array, limit: float, top: Array) -> None:
     top[above.size] = above.size
     for k in range(above.size):
         top[k] = top[above[k]] if limit < weight[k] < math.inf else k
+
+
+@flat_kernel
+def round_together(order: Array, above: Array, x: Array, step: Array, out: Array) -> None:
+    """out = x + step, where a node that is less than a rounding from its parent takes the parent's value.
+
+    Rounding each alone may part them by two, which across a heavy edge costs far more energy. No node moves
+    by more than four roundings.
+    """
+    for k in range(order.size):
+        i = order[k]
+        out[i] = x[i] + step[i]
+        if above[k] < order.size:
+            parent, rounding = order[above[k]], 2.0**-53 * abs(out[i])
+            drop = (x[i] - x[parent]) + (step[i] - step[parent])
+            if abs(drop) < 0.7 * rounding and abs(out[parent] - out[i]) <= 4 * rounding:
+                out[i] = out[parent]

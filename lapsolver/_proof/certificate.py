@@ -109,7 +109,7 @@ class Certifier:
 
     def by_component(self, figures: np.ndarray) -> np.ndarray:
         """The figures of whole components, from those of the nodes at hand."""
-        self.graph.link.group_totals(figures)
+        self.graph.link.group_totals(figures, FIGURES)
         return figures
 
     def weakest(self, excess: np.ndarray) -> int:

@@ -108,6 +108,12 @@ class Cuts:
         by_drops += np.bincount(owner, sizes, count)
         return error * self._margin, np.fmin(by_drops, by_energy * self._margin) * self._margin
 
+    def rounded(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """x + step, rounded so that it costs little energy."""
+        out = np.empty(x.size)
+        cuts.round_together(self.forest.order, self.forest.above, x, step, out)
+        return out
+
     def greatest(self, magnitudes: np.ndarray, label: np.ndarray) -> np.ndarray:
         """Of those in each component."""
         if self.components.label is None:

@@ -5,7 +5,7 @@ An error e has |e_u - e_v| ≤ ‖e‖_L √R(u, v), and the forest's diameter i
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,6 +53,8 @@ class Gauge:
     """Bounds the error at the nodes, for one certifier's vectors."""
 
     def __init__(self, certifier: Certifier, allowance: Allowance) -> None:
+        if not certifier.certified:  # an estimate is not worth more steps, or a second warning
+            allowance = replace(allowance, share=None)
         self.certifier, self.allowance, self.components = certifier, allowance, certifier.components
         self.link = certifier.graph.link
         self.exact = certifier.dominant and self.link.silent

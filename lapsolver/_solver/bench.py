@@ -42,6 +42,8 @@ class Prepared(Protocol):
 
     def attempts(self, team: Team) -> Iterator[Attempt]: ...
 
+    def finisher(self) -> Finisher | None: ...
+
 
 class Solved(NamedTuple):
     solution: Solution
@@ -91,7 +93,7 @@ class Bench:
 
     def _solved(self, refinement: Refinement, x: np.ndarray, node_error: np.ndarray) -> Solved:
         k, doubt = x.shape[1], None
-        if refinement.goal.atol is None and self._certifier.certified and not refinement.finished:
+        if refinement.goal.atol is None and not refinement.finished:
             missed = np.flatnonzero(refinement.accurate & ~refinement.done)
             doubt = (int(missed[0]), refinement.worst_node(int(missed[0]))) if missed.size else None
         return Solved(*refinement.outcome(x, node_error[:k]), doubt)
@@ -131,7 +133,7 @@ class Bench:
         """Try the engine's chains in turn, until one ends the solve."""
         goal, bound = refinement.goal, self._first
         self._first = None  # one that fails may hold NaNs
-        graded = self._span > _GRADED and goal.finish and goal.rtol is None and self._finisher()
+        graded = self._span > _GRADED and goal.finish and goal.rtol is None and self.engine.finisher()
         if graded and self.engine.first.chain.operator:
             return
         for number, attempt in enumerate(self.engine.attempts(self.team)):
@@ -150,18 +152,16 @@ class Bench:
             return
         hopeful = refinement.accurate | (self._span > _WIDE)
         waiting = np.flatnonzero((hopeful & ~refinement.done)[:k])
-        if waiting.size and (finisher := self._finisher()):
+        if waiting.size and (finisher := self.engine.finisher()):
             goal, allowance = replace(refinement.goal, maxiter=max(most_sweeps, 0)), refinement.gauge.allowance
             b, x = (block.reshape(len(block), self.work.words) for block in (refinement.b, refinement.best))
             for column in waiting.tolist():
+                self.link.hand_over()
                 own = replace(allowance, atol=None if allowance.atol is None else allowance.atol[column : column + 1])
                 refinement.adopt(
                     column, finisher.finish(b[:, column].copy(), x[:, column].copy(), goal, own, self.team)
                 )
             refinement.method = refinement.method or self.engine.first.method
-
-    def _finisher(self) -> Finisher | None:
-        return getattr(self.engine, "finisher", lambda: None)()
 
     def _restore(self, refinement: Refinement, best: np.ndarray, exponent: np.ndarray, x: np.ndarray) -> None:
         """Set x to the best iterate in the user's units, and judge it again if that changed it."""

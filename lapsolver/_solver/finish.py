@@ -101,6 +101,8 @@ class _Column:
             best = min(latest, best, key=self._rank)
             if self.goal.progress:
                 self.goal.progress(sweeps, min(best.bound, 1.0))
+            if idle and self._rank(best)[0] > 1:
+                best = min(self._judge(self._formed(self.cuts.rounded(before.x, step))), best, key=self._rank)
             if idle and self._rank(best) > (1, 1):
                 tighter, sharp = self._tighten(before, correction, moved, step)
                 best, reason = min(tighter, best, key=self._rank), "precision" if sharp else "stalled"

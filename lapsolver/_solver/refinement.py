@@ -13,6 +13,7 @@ from lapsolver._proof.certificate import Certifier, Verdict
 from lapsolver._proof.nodes import Allowance, Gauge
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.solution import Solution
+from lapsolver.kernels.solver.certificate import UNIT
 
 _LOOSENESS = 20  # a first guess at the certificate's bound over the true error
 _AIM = 0.6  # of the tolerance, since the loop only estimates its error
@@ -20,6 +21,7 @@ _CAREFUL = 1e-5  # the gain of a correction that also serves to tighten the boun
 _LEAST_GAIN = 0.3
 _DEPTH = {4: 1e-6, 8: 1e-13}  # by the bytes of a float, the most that one correction is asked to gain
 _FLOOR = 1e-14  # about the least relative error that the forest's bound can show
+_NEAR_FLOOR, _SHORT = 1e-11, 20  # under this bound, a correction that falls so short of its aim has met rounding
 
 Figures = tuple[np.ndarray, ...]
 """For each column: the relative bound, the relative residual, the bound at the nodes, and its excess."""
@@ -50,7 +52,7 @@ class Refinement:
 
     _extent: np.ndarray
     """Of the latest iterate."""
-    _latest_excess: np.ndarray | float = math.inf
+    _latest_excess: np.ndarray
 
     def __init__(self, certifier: Certifier, b: np.ndarray, goal: Goal, allowance: Allowance) -> None:
         self.certifier, self.work, self.b, self.goal = certifier, certifier.work, b, goal
@@ -93,42 +95,54 @@ class Refinement:
         self.method = attempt.method
         careful = False  # after a correction that gained little, the next is accurate and also tightens the bound
         sharp = False  # whether the bound is known to be close to the true error
-        while not (self.finished or self._needs_exact_proof()):
+        least = self._distances()  # so far: rounding makes them rise and fall
+        while self._worth_correcting():
             if self.steps >= self.maxiter:
                 self.reason = "maxiter"
                 return False
-            before, nodes_before = self.verdict, self._latest_excess
+            before, reduction = self.verdict, self._reduction(attempt.chain, careful)
             correction = self.r.copy() if careful else self.r
-            gave_up = self._solve(chain, attempt, correction, careful)
+            gave_up = self._solve(chain, attempt, correction, reduction)
             if before and careful:
                 sharp = self._tighten(before, correction)
-            after = self._apply(correction, attempt.chain.operator is None)
-            if after is None or gave_up or once:
-                return not self.finished
-            stalled = before is not None and self.steps < self.maxiter and self._stalled(before, after, nodes_before)
+            applied = self._apply(correction, attempt.chain.operator is None)
+            if self.finished or not applied or gave_up or once:
+                return self._worth_correcting()
+            distances = self._distances()
+            fell = (distances[0] < 0.7 * least[0]) | (self.accurate & (distances[1] < 0.7 * least[1]))
+            stalled = before is not None and self.steps < self.maxiter and not (fell & ~self.done).any()
             if stalled and careful:
                 self.reason = "precision" if sharp else "stalled"
                 return not sharp and not self.accurate.all()
-            careful = stalled
+            at_floor = (self.bound < _NEAR_FLOOR) & (distances[0] > _SHORT * reduction * least[0])
+            careful, least = stalled or bool((at_floor | self.done).all()), np.fmin(least, distances)
         return False
 
-    def _needs_exact_proof(self) -> bool:
-        """Whether only the nodes miss their goal, and by more than the forest's bound can still fall."""
-        if not (self.verdict and self.gauge.exact and self.accurate.all()):
-            return False
-        return bool((self.bound < _FLOOR * self.excess)[~self.done].all())
+    def _distances(self) -> np.ndarray:
+        """Of the latest iterate: its error or residual, whichever the goal is for, and its excess at the nodes."""
+        if self.verdict is None:
+            return np.full((2, 1), np.inf)
+        return np.array([self.verdict.error if self.goal.rtol is None else self.verdict.residual, self._latest_excess])
 
-    def _solve(self, chain: BoundChain, attempt: Attempt, v: np.ndarray, careful: bool) -> bool:
+    def _worth_correcting(self) -> bool:
+        """Not if only the nodes miss their goal, and by more than the forest's bound can fall: that is for `Cuts`."""
+        if self.finished or not (self.verdict and self.gauge.exact and self.accurate.all()):
+            return not self.finished
+        return bool((self.bound >= _FLOOR * self.excess)[~self.done].any())
+
+    def _solve(self, chain: BoundChain, attempt: Attempt, v: np.ndarray, reduction: np.ndarray) -> bool:
         """Replace the residual in v by a correction. Returns whether the loop gave up."""
         size = self.size if self.verdict is None else self.verdict.residual
         progress, steps_before = self.goal.progress, self.steps
-        error_before = min(float(self._score.max()), 1.0)
+        error_before, most = min(float(self._score.max()), 1.0), self.maxiter - steps_before
+        if steps_before and error_before < 1:  # a loop that follows rounding may never see its end
+            most = min(most, 2 * steps_before + 50)
         with self.certifier.graph.link.scope(attempt.method):
             steps, gave_up = chain.solve(
                 v,
                 np.where(size > 0, size, 1.0),
-                self._reduction(attempt.chain, careful),
-                max(self.maxiter - steps_before, 1),
+                reduction,
+                max(most, 1),
                 attempt.patience,
                 progress and (lambda steps, gained: progress(steps_before + steps, error_before * gained)),
             )
@@ -138,18 +152,20 @@ class Refinement:
 
     def _reduction(self, chain: Chain, careful: bool) -> np.ndarray:
         """What the next correction should gain: all that is needed, in equal shares if its precision falls short."""
-        if careful or not chain.level:
+        if careful or not chain.operator:
             return np.full(self.size.size, _CAREFUL)
         verdict, tolerance = self.verdict, self.goal.tolerance
-        from_zero = tolerance / _LOOSENESS
+        from_zero = max(tolerance / _LOOSENESS, UNIT)
         if verdict is None:
             needed = np.full(self.size.size, from_zero)
         elif self.goal.rtol is None:
             needed = np.where(verdict.norm > 0, _AIM * tolerance * verdict.norm / verdict.error, from_zero)
         else:
             needed = _AIM * tolerance * self.size / verdict.residual
-        if verdict is not None:
+        if verdict is not None and self.accurate.any():
             needed = np.where(self.accurate, _AIM / self.excess, needed)
+        if verdict is not None and self.goal.rtol is None:
+            needed = np.fmax(needed, UNIT * verdict.norm / verdict.error)  # no x is better than its rounding
         needed = np.fmin(np.fmax(needed, 1e-30), _LEAST_GAIN)
         needed[self.done] = _LEAST_GAIN
         corrections = np.ceil(np.log(needed) / math.log(_DEPTH[chain.dtype.itemsize]))
@@ -162,8 +178,8 @@ class Refinement:
         self._accept(self.x, tighter, self._extent, None)
         return bool((sharp_columns | self.done).all())
 
-    def _apply(self, correction: np.ndarray, exact: bool) -> Verdict | None:
-        """Add x to the correction, which becomes the iterate. Returns its verdict; on overflow None, and x stays."""
+    def _apply(self, correction: np.ndarray, exact: bool) -> bool:
+        """Add x to the correction, which becomes the iterate, unless it overflows. An `exact` one is judged quickly."""
         previous = self.x
         extent = self._project(correction, previous)
         self.r = self.work.blank()
@@ -172,16 +188,17 @@ class Refinement:
             if np.isfinite(verdict.residual).all():
                 self._accept(correction, verdict, extent, self.r)
                 if self.finished:
-                    return verdict
+                    return True
         verdict = self._judge(correction)
         if not np.isfinite(verdict.residual).all():
             self.x = np.zeros(self.b.shape) if previous is None else previous
             self.verdict, self._extent = self._judge(self.x), self.certifier.extent(self.x)
-            return None
+            self._latest_excess = self.excess
+            return False
         self._accept(correction, verdict, extent, self.r)
         if previous is not None and previous is not self._best:
             self.work.spare.append(previous)
-        return verdict
+        return True
 
     def _project(self, x: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
         extent = self.certifier.project(x, added)
@@ -225,11 +242,6 @@ class Refinement:
     @property
     def _score(self) -> np.ndarray:
         return self.bound if self.goal.rtol is None else self.residual
-
-    def _stalled(self, before: Verdict, after: Verdict, excess_before: np.ndarray | float) -> bool:
-        fell = after.error < 0.7 * before.error if self.goal.rtol is None else after.residual < 0.7 * before.residual
-        fell |= self.accurate & (self._latest_excess < 0.7 * excess_before)
-        return not (fell & ~self.done).any()
 
     def start_from(self, x0: np.ndarray) -> None:
         """Take the columns of a guess that are nearer the solution than zero is."""
