@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from lapsolver._base.progress import ProgressBar
 from lapsolver._base.threads import Team
 from lapsolver._levels.direct import Direct
+from lapsolver._levels.exact.factor import Watch
 from lapsolver._levels.exact.structure import Structure
 from lapsolver._methods.costs import Budget
 from lapsolver._methods.direct import Analysis, direct
@@ -30,7 +32,13 @@ class Factoring:
         return self.analysis.required(self.system.graph, team)
 
     def level(self, team: Team, progress: Callable[[int, float], object] | None = None) -> Direct:
-        """During a long factorisation `progress` hears of step 0, whose x is zero and has the error 1."""
         if not self._level:
-            self._level = direct(self.system, self.structure(team), team, progress and (lambda share: progress(0, 1.0)))
+            self._level = direct(self.system, self.structure(team), team, _watch(progress))
         return self._level
+
+
+def _watch(progress: Callable[[int, float], object] | None) -> Watch:
+    """A bar shows the share that is done. A user's function hears of step 0, whose x is zero and has the error 1."""
+    if isinstance(progress, ProgressBar):
+        return progress.factoring
+    return progress and (lambda share: progress(0, 1.0))

@@ -14,7 +14,7 @@ from lapsolver.kernels.direct import numeric, substitution
 from lapsolver.kernels.direct.tiles import WIDTH
 
 Watch = Callable[[float], object] | None
-"""Hears of the share of a factorisation that is done."""
+"""Hears of the share of a long factorisation that is done."""
 
 _SLICE = 2**24  # of work in one call of a kernel, after which Python sees Ctrl-C
 _SHARED = 6000  # of work for one supernode of the top, from which threads share it
@@ -83,8 +83,9 @@ def multipliers(structure: Structure, graph: Graph, team: Team, watch: Watch = N
         handle = everyone if len(spans) > 1 else team.one
         numeric.eliminate(handle, step, spans, structure.layout, structure.updates, source, numbers, scratch)
         if watch and step != numeric.PULL:
-            done += int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
-            watch(done / max(int(work[-1]), 1))
+            before, done = done, done + int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
+            if done // _SLICE > before // _SLICE:
+                watch(done / int(work[-1]))
     return numbers[0], numbers[1][:n], numbers[2]
 
 
