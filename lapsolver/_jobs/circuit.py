@@ -13,7 +13,6 @@ from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import Graph
 from lapsolver._solver.solver import Solver
 
-
 _OVERHEAD = 3e6  # what the Python around a job's iteration costs, in solves times the entries of a graph
 
 

@@ -36,8 +36,9 @@ class Given:
         system = check_system(matrix_of(L, weight), self.run.team, borrow=True)
         if system.covered:
             raise InputError("L has positive entries off the diagonal, so it is not the matrix of a graph")
-        if system.deficient_leak is not None:
-            raise InputError("L is not diagonally dominant, so it is not the matrix of a graph")
+        if system.signs:
+            fault = "has negative weights" if system.signs.negative_edges else "is not diagonally dominant"
+            raise InputError(f"L {fault}, so it is not the matrix of a graph")
         self.labels, self.exponent = Labels(L, system.n), system.exponent
         self.graph = Multigraph.of((system if accountant is None else attach(system, accountant)).graph)
         self.grounded = self.graph.n > system.n

@@ -14,7 +14,9 @@ import lapsolver
 from lapsolver import ConvergenceError, Solver, gallery, laplacian, lowest_eigenpairs
 from lapsolver._jobs.eigen import search
 from lapsolver._jobs.eigen.pencil import Ritz
+from lapsolver._systems.mesh import mesh_laplacian
 
+pytestmark = pytest.mark.filterwarnings("error:each value is within")
 BOTH_WAYS = pytest.mark.parametrize("method", ["direct", "multigrid"])
 
 
@@ -124,6 +126,41 @@ def test_tiny_eigenvalues_beside_ordinary_ones(side, method):
     values, _ = lowest_eigenpairs(Solver(L, method=method), 6)
     ordinary = 2 - 2 * np.cos(np.pi / side)
     np.testing.assert_allclose(values, [0, 0, 2e-12 / n, 2e-9 / n, ordinary, ordinary], 1e-6)
+
+
+def test_eigenvalues_under_rounding_come_with_a_warning_and_part_the_clusters():
+    L = sp.block_diag([gallery.mesh(150)] * 3) + from_edges(450, [0, 150], [150, 300], [1e-60, 1e-90])
+    with pytest.warns(UserWarning, match="2 of these eigenvalues are known only to within"):
+        values, vectors = lowest_eigenpairs(L, 4)
+    assert values[2] < 1e-20 and values[3] == pytest.approx(lapsolver.fiedler(gallery.mesh(150))[0], 1e-6)
+    indicators = np.eye(3).repeat(150, axis=0)
+    np.testing.assert_allclose(vectors[:, :3] @ vectors[:, :3].T @ indicators, indicators, atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [100, 400])
+def test_a_stray_node_follows_its_neighbour_under_degree_masses(n):
+    L = sp.block_diag([gallery.mesh(n), [[0.0]]]) + from_edges(n + 1, [7], [n], [1e-70])
+    values, vectors = lowest_eigenpairs(L, 4, mass="degree")
+    np.testing.assert_allclose(vectors[n], vectors[7] / (1 - values), atol=1e-5)
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("side", [9, 22])
+def test_a_mesh_with_obtuse_triangles(side, method):
+    ids, rng = np.arange(side**2).reshape(side, side), np.random.default_rng(0)
+    a, b, c, d = (corner.ravel() for corner in (ids[:-1, :-1], ids[1:, :-1], ids[1:, 1:], ids[:-1, 1:]))
+    points = np.c_[*np.divmod(ids.ravel(), side), 0 * ids.ravel()] + rng.uniform(-0.25, 0.25, (side**2, 3))
+    L, masses = mesh_laplacian(points, np.r_[np.c_[a, b, c], np.c_[a, c, d]])
+    assert sp.triu(L, 1).max() > 0
+    assert_lowest(L, 9, method, masses, np.diag(masses))
+
+
+@BOTH_WAYS
+@pytest.mark.filterwarnings("ignore:L has 2 negative weights")
+@pytest.mark.parametrize("k", [1, 2, 6])
+def test_negative_eigenvalues_come_before_the_zero(k, method):
+    L = gallery.grid(18, 18) - from_edges(324, [20, 200], [21, 201], [7.0, 5.0])
+    assert_lowest(L, k, method)
 
 
 @pytest.fixture

@@ -37,9 +37,9 @@ class Shifts:
     def factor(self, shift: float) -> ExactFactor:
         return ExactFactor.of(self.structure, self._graph(shift), self.team)
 
-    def under(self, factor: ExactFactor) -> int:
+    def under(self, factor: ExactFactor, shift: float) -> int:
         """How many eigenvalues lie under a factor's shift, the zeros apart."""
-        return factor.negative - self.pencil.zeros
+        return factor.negative - self.pencil.zeros * (shift > self.pencil.lift)
 
     def complete(self, values: np.ndarray, wanted: int, eps: float) -> bool:
         """Whether no eigenvalue was skipped on the way to the `wanted` lowest of these rising Ritz values.
@@ -52,7 +52,6 @@ class Shifts:
         margin = max(eps, _CLOSEST) * abs(last)
         shifts = [last + min(gap / 2, _CLEAR * abs(last))] if gap > 2 * margin else []
         for shift in [*shifts, last - margin]:
-            found = np.count_nonzero(values[:wanted] < shift) + self.pencil.zeros * (shift > 0)
-            if self.factor(shift).negative == found:
+            if self.under(self.factor(shift), shift) == np.count_nonzero(values[:wanted] < shift):
                 return True
         return False

@@ -50,7 +50,7 @@ def _nearer(
         if not 4 * (values[first] - nearer) < values[first] - shift:
             return None
         factor = shifts.factor(nearer)
-        if shifts.under(factor) == passed + np.count_nonzero(values[:first] < nearer):
+        if shifts.under(factor, nearer) == passed + np.count_nonzero(values[:first] < nearer):
             return nearer, factor
     return None
 

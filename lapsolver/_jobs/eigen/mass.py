@@ -15,7 +15,7 @@ from lapsolver._base.matrices import as_csr, rounding_unit, symmetrised
 from lapsolver._jobs.circuit import Circuit
 from lapsolver._systems.labels import is_mapping
 
-_WIDEST = 1e250
+_DEPTH = 800  # powers of two under 1, to which the lightest mass is scaled at most if the range allows
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class Mass:
             if mass != "degree":
                 raise InputError(f'mass must be a vector, a matrix or "degree", not {mass!r}')
             degrees = circuit.degrees
-            alone = np.diff(circuit.adjacency.indptr) == 0  # such a node is an eigenvector whatever its mass
+            alone = np.diff(circuit.graph.indptr) == 0  # such a node is an eigenvector whatever its mass
             stand_in = 1.0 if not degrees.any() else degrees.max()
-            return cls._diagonal(np.where(alone & (degrees == 0), stand_in, degrees), circuit)
+            return cls._diagonal(np.where(alone, stand_in, degrees), circuit)
         if not is_mapping(mass) and _is_matrix(mass, circuit.n):
             return cls._general(mass, circuit)
         columns, shape, _ = as_columns(circuit.labels.dense(mass, "mass"), circuit.n, "mass")
@@ -52,11 +52,8 @@ class Mass:
         if masses[row] <= 0:
             node = row if circuit.labels.nodes is None else circuit.labels.nodes[row]
             raise InputError(f"node {node!r} has mass {masses[row]:g}; every mass must be positive")
-        if masses.max() / _WIDEST > masses[row]:
-            raise InputError(
-                f"the masses run from {masses[row]:.3g} to {masses.max():.3g}, past a ratio of {_WIDEST:g}"
-            )
-        exponent = math.frexp(masses.max())[1] // 2 * 2
+        lightest, heaviest = math.frexp(masses[row])[1], math.frexp(masses.max())[1]
+        exponent = max(min(heaviest, lightest + _DEPTH), (lightest + heaviest) // 2) // 2 * 2
         return cls(np.ldexp(masses, -exponent), None, exponent)
 
     @classmethod

@@ -8,6 +8,7 @@ import numpy as np
 
 from lapsolver._base.errors import warn
 from lapsolver._jobs.circuit import Circuit
+from lapsolver._jobs.eigen.light import settled
 from lapsolver._jobs.eigen.mass import Mass
 from lapsolver._jobs.eigen.pencil import Pencil, Ritz, constants
 from lapsolver._jobs.eigen.search import Search
@@ -16,6 +17,7 @@ from lapsolver._solver.solution import ConvergenceError, Solution
 from lapsolver.kernels.jobs import stacks
 from lapsolver.kernels.shared.lanes import COLUMNS
 
+_LIFT, _HOPELESS = 1e-15, 1e-19  # of the top eigenvalue. Rounding a vector adds about 1e-32 of that to its energy
 _MOST_DOUBTS = 2  # sets of pairs that pass but for the count
 
 
@@ -34,34 +36,76 @@ def lowest_pairs(
     zeros = int(circuit.group.max())
     with circuit.team() as team, np.errstate(all="ignore"), circuit.link.scope("solve"):
         space = Space(circuit.n, mass, team, random)
-        if zeros == circuit.n or (zeros >= k and circuit.system.deficient_leak is None):
+        if zeros == circuit.n or (zeros >= k and circuit.system.certified):
             return np.zeros(k), np.ldexp(constants(circuit, space, k), -mass.exponent // 2)
         pencil = Pencil(circuit, space, zeros)
-        found = _found(pencil, max(k - zeros, 1), eps)
+        found = _resolved(pencil, max(k - zeros, 1), eps)
         if found.values.max() < 0 and found.values.size < (wanted := min(k, circuit.n - zeros)):
-            found = _found(pencil, wanted, eps)  # more of them may come before the zeros
+            found = _resolved(pencil, wanted, eps)  # more of them may come before the zeros
         values, vectors = _merged(pencil, found)
     return values[:k], vectors[:, :k]
 
 
-def _found(pencil: Pencil, wanted: int, eps: float) -> Judged:
+def _resolved(pencil: Pencil, wanted: int, eps: float) -> Judged:
+    """Pairs that pass. Eigenvalues too small for any float64 vector to show are found as those of L + lift M."""
+    circuit, mass = pencil.circuit, pencil.space.mass
+    liftable = mass.matrix is None and not circuit.system.signs
+    found = _best(pencil, wanted, eps, liftable)
+    if found and found.errors.max() <= eps:
+        return _settled(pencil, found, eps)
+    if liftable and not (found and found.values.min() > _LIFT * pencil.top):
+        lifted = Pencil(circuit, pencil.space, pencil.zeros, _LIFT * pencil.top)
+        if (raised := _best(lifted, wanted, eps, False)) and raised.errors.max() <= eps:
+            return _lowered(pencil, _settled(lifted, raised, eps), eps)
+    raise _missed(pencil, found, eps)
+
+
+def _settled(pencil: Pencil, found: Judged, eps: float) -> Judged:
+    vectors = settled(pencil, found.vectors, found.values - pencil.lift, eps)
+    if vectors is None:
+        return found
+    judged = _judged(pencil, Ritz(found.values, vectors), found.values.size, eps)
+    return judged if judged.errors.max() <= eps else found
+
+
+def _lowered(pencil: Pencil, raised: Judged, eps: float) -> Judged:
+    """The pairs of L + lift M, as those of L."""
+    scratch = pencil.space.stack(1)[0]
+    energies = [pencil.residual(panel, np.zeros(COLUMNS), scratch)[0] for panel in raised.vectors]
+    values = np.concatenate(energies)[: raised.lengths.size] / raised.lengths**2
+    distances = raised.errors * raised.values
+    if (vague := distances > eps * values).any():
+        exponent = pencil.circuit.system.exponent - pencil.space.mass.exponent
+        warn(
+            f"L is within rounding of having more components: {np.count_nonzero(vague)} of these eigenvalues are known "
+            f"only to within {np.ldexp(distances[vague].max(), exponent):.1e}, and the vectors of any that close "
+            "together may be mixed"
+        )
+    return raised._replace(values=values)
+
+
+def _best(pencil: Pencil, wanted: int, eps: float, liftable: bool) -> Judged | None:
+    """The first try that passes, or else the one that came nearest."""
     search, best, doubted = Search(pencil, wanted, eps), None, []
-    for ritz in search.tries():
+    for number, ritz in enumerate(search.tries()):
         judged = _judged(pencil, ritz, wanted, eps)
         if judged.errors.max() <= eps:
-            if not search.shifts or search.shifts.complete(
-                np.r_[np.sort(judged.values), ritz.values[wanted:]], wanted, eps
-            ):
+            values = np.r_[np.sort(judged.values), ritz.values[wanted:]]
+            if not search.shifts or search.shifts.complete(values, wanted, eps):
                 return judged
             doubted.append(judged._replace(vectors=judged.vectors.copy()))
             if len(doubted) == _MOST_DOUBTS:
                 break
-        elif best is None or judged.errors.max() < best.errors.max():
+            continue
+        if best is None or judged.errors.max() < best.errors.max():
             best = judged._replace(vectors=judged.vectors.copy())
-    if doubted:
-        warn(f"each value is within eps of an eigenvalue, but a count by inertia did not confirm the lowest {wanted}")
-        return min(doubted, key=lambda judged: judged.values.sum())
-    raise _missed(pencil, best, eps)
+        if number and liftable and judged.values.min() < _HOPELESS * pencil.top:
+            best = judged
+            break
+    if not doubted:
+        return best
+    warn(f"each value is within eps of an eigenvalue, but a count by inertia did not confirm the lowest {wanted}")
+    return min(doubted, key=lambda judged: judged.values.sum())
 
 
 def _judged(pencil: Pencil, ritz: Ritz, wanted: int, eps: float) -> Judged:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +11,20 @@ from scipy.linalg import LinAlgError, cholesky, eigh, solve_triangular
 from scipy.linalg.lapack import dgejsv
 
 from lapsolver._base.threads import parts_of
+from lapsolver._graphs.link import SHARED_MEMORY
 from lapsolver._jobs.circuit import Circuit
 from lapsolver._jobs.eigen.mass import indefinite
 from lapsolver._jobs.eigen.space import Space, panels_for
+from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.panels import solve_columns
+from lapsolver._systems.system import System
 from lapsolver.kernels.jobs import stacks
 from lapsolver.kernels.shared.lanes import COLUMNS
 
 _GRADED = 1e7  # a ratio of diagonal entries past which the usual eigensolver drowns the small eigenvalues
 _CHECK_STEPS = 1000
+_LIFTED_SOLVES = 1000  # as good as: weights that need a lift are hard on every iteration
 
 
 class Ritz(NamedTuple):
@@ -29,15 +35,24 @@ class Ritz(NamedTuple):
 
 
 class Pencil:
-    """In the units of the circuit's graph and of the space's mass."""
+    """L + lift M and M, in the units of the circuit's graph and of the space's mass. A `lift` needs a diagonal M."""
 
-    def __init__(self, circuit: Circuit, space: Space, zeros: int) -> None:
-        self.circuit, self.space, self.graph = circuit, space, circuit.graph
+    def __init__(self, circuit: Circuit, space: Space, zeros: int, lift: float = 0.0) -> None:
+        self.circuit, self.space, self.lift = circuit, space, lift
+        self.engine = _lifted(circuit, space, lift) if lift else circuit.engine
+        self.graph = self.engine.system.graph if lift else circuit.graph
         self.constants = constants(circuit, space, zeros)
         """An orthonormal basis of the vectors that are constant on the first `zeros` singular components."""
         self.zeros, self.locked = zeros, panels_for(zeros)
         self._arrays = (*self.graph.arrays, self.graph.leak)
         self._handle = space.work.handle(self.graph.entries)
+
+    @cached_property
+    def top(self) -> float:
+        """About the largest eigenvalue."""
+        mass, degrees = self.space.mass, np.ldexp(self.circuit.degrees, -self.circuit.system.exponent)
+        masses = mass.lumped if mass.matrix is None else mass.matrix.diagonal()
+        return float(abs(degrees / masses if masses.size else degrees).max())
 
     def basis(self, panels: int) -> np.ndarray:
         """A stack with the constants in its `locked` panels, and so many more."""
@@ -94,13 +109,21 @@ class Pencil:
     ) -> np.ndarray:
         """‖v - θ L⁺Mv‖_L / ‖v‖_L, by a certified solve."""
         space, n = self.space, self.space.n
-        space.scale(space.weighed(panel[None])[0], np.ldexp(values, self.circuit.system.exponent), scratch)
+        space.scale(space.weighed(panel[None])[0], np.ldexp(values, self.engine.system.exponent), scratch)
         goal = Goal(eps / 8, maxiter=_CHECK_STEPS)
-        found, _ = solve_columns(self.circuit.engine, scratch[:n, :wanted], panel[:n, :wanted], goal, space.team)
+        found, _ = solve_columns(self.engine, scratch[:n, :wanted], panel[:n, :wanted], goal, space.team)
         moved = space.stacked(found.x - panel[:n, :wanted])[0]
         distance = np.sqrt(self.residual(moved, np.zeros(COLUMNS), scratch)[0] / energies)[:wanted]
         slack = np.where(found.error_bound < 1, found.error_bound / (1 - found.error_bound), np.inf)
         return distance + slack * (1 + distance)
+
+
+def _lifted(circuit: Circuit, space: Space, lift: float) -> Engine:
+    system, masses = circuit.system, space.mass.lumped
+    leak = lift * (masses if masses.size else np.ones(space.n)) + (system.graph.leak if system.graph.leak.size else 0)
+    lightest = min(system.lightest, leak[leak > 0].min())
+    lifted = System(replace(system.graph, leak=leak, link=SHARED_MEMORY), 0, lightest, max(system.heaviest, leak.max()))
+    return Engine(lifted, "auto", circuit.engine.seed, space.team, solves=_LIFTED_SOLVES)
 
 
 def constants(circuit: Circuit, space: Space, zeros: int) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,6 +18,7 @@ from lapsolver._jobs.eigen.mass import indefinite
 from lapsolver._jobs.eigen.pencil import Pencil, Ritz
 from lapsolver._jobs.eigen.space import panels_for
 from lapsolver._levels.chain import BoundChain
+from lapsolver._levels.exact.factor import ExactFactor
 from lapsolver.kernels.shared.lanes import COLUMNS
 
 _DENSE = 200  # nodes
@@ -34,7 +36,7 @@ def solves_for(wanted: int) -> int:
 class Search:
     def __init__(self, pencil: Pencil, wanted: int, eps: float) -> None:
         self.pencil, self.space, self.wanted, self.eps = pencil, pencil.space, wanted, eps
-        self.engine, self.team = pencil.circuit.engine, pencil.space.team
+        self.engine, self.team = pencil.engine, pencil.space.team
         self.shifts: Shifts | None = None
         """Once there is a factor."""
 
@@ -76,7 +78,13 @@ class Search:
 
     def _preconditioners(self) -> Iterator[tuple[Precondition, int]]:
         for attempt in self.engine.attempts(self.team):
-            precondition = BoundChain(attempt.chain, self.space.work, linear=True).precondition
+            precondition: Precondition
+            if attempt.method == "direct" and self.engine.system.signs and self.shifts:
+                # The engine's own factor may be indefinite, and would then draw the block to the values nearest zero.
+                neighbour = ExactFactor.of(self.shifts.structure, self.engine.system.graph, self.team)
+                precondition = partial(neighbour.solve, team=self.team)
+            else:
+                precondition = BoundChain(attempt.chain, self.space.work, linear=True).precondition
             yield precondition, _PATIENCE
         yield precondition, _LAST_PATIENCE
 
