@@ -87,7 +87,7 @@ class Parameters:
     congestion: float = 2.0
     elimination_rounds: int = 10
     shrink: float = 0.45
-    edges_per_terminal: float = 4.0
+    edges_per_terminal: float = 3.0
     sketch_columns: int = 16
     sketch_eps: float = 0.01
     inner: str = "auto"
@@ -106,7 +106,7 @@ class Parameters:
                 whole(value, name, 1)
             elif field.type == "float" and positive(value, name) >= 1 and name in _SHARES:
                 raise InputError(f"{name} must be below 1, not {value!r}")
-        one_of(self.inner, "inner", ("auto", "jacobi", "multigrid", "cholesky", "minor"))
+        one_of(self.inner, "inner", ("auto", "jacobi", "multigrid", "cholesky", "chebyshev", "gather", "minor"))
         one_of(self.outer, "outer", ("cg", "chebyshev"))
         for name, holds, rule in (
             ("alpha", self.alpha > 2, "above 2, or the Jacobi series may diverge"),

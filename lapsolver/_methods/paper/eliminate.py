@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -52,11 +53,28 @@ class JacobiStep:
 
 @dataclass(frozen=True)
 class Eliminated:
-    """The `steps` are Z₁ and Z₂. `schur` approximates the Schur complement onto `terminals`."""
+    """The `steps` are Z₁ and Z₂. The last of them removed `last_set`, a mask, from `last_graph`."""
 
     steps: tuple[JacobiStep, ...]
     terminals: np.ndarray
-    schur: Multigraph
+    last_graph: Multigraph
+    last_set: np.ndarray
+    run: Run
+
+    @cached_property
+    def schur(self) -> Multigraph:
+        """Close to the Schur complement onto `terminals`. A chain seldom asks, and so saves the costliest walks."""
+        with self.last_graph.scope("Eliminate"):
+            return _without(self.last_graph, self.last_set, self.run)
+
+
+def _without(graph: Multigraph, eliminated: np.ndarray, run: Run) -> Multigraph:
+    if not eliminated.any():
+        return graph
+    with graph.scope("RandomWalkSchur"):
+        graph = random_walk_schur(graph, eliminated, run)
+        graph.total()  # the edges left
+    return graph
 
 
 def dominant_subset(graph: Multigraph, run: Run) -> np.ndarray:
@@ -88,9 +106,10 @@ def dominant_subset(graph: Multigraph, run: Run) -> np.ndarray:
 def eliminate(graph: Multigraph, most_terminals: float, run: Run, outer: Link | None = None) -> Eliminated:
     """Remove one α-DD set, and more until few enough terminals are left or the rounds are used up."""
     parameters, names, steps = run.parameters, np.arange(graph.n), list[JacobiStep]()
+    eliminated = np.zeros(graph.n, bool)
     with graph.scope("Eliminate"):
-        while graph.n and len(steps) < parameters.elimination_rounds and (not steps or graph.n > most_terminals):
-            graph = spectral_sparsify(graph, run)
+        while names.size and len(steps) < parameters.elimination_rounds and (not steps or names.size > most_terminals):
+            graph = spectral_sparsify(_without(graph, eliminated, run), run)
             with graph.scope("α-DD subset"):
                 eliminated = dominant_subset(graph, run)
             if steps:  # sampling may have cut a node off, and eliminating that one would make the chain singular
@@ -99,7 +118,7 @@ def eliminate(graph: Multigraph, most_terminals: float, run: Run, outer: Link | 
                     break
             with graph.scope("RandomWalkSchur"):
                 eliminated = uncongested(graph, eliminated, run)
-                steps.append(JacobiStep.of(graph, eliminated, names, parameters.jacobi_terms, graph.link(outer)))
-                graph, names = random_walk_schur(graph, eliminated, run), names[~eliminated]
-                graph.total(2)  # the nodes and edges left
-    return Eliminated(tuple(steps), names, graph)
+                graph.total()  # the nodes left
+            steps.append(JacobiStep.of(graph, eliminated, names, parameters.jacobi_terms, graph.link(outer)))
+            names = names[~eliminated]
+    return Eliminated(tuple(steps), names, graph, eliminated, run)

@@ -121,9 +121,9 @@ class Multigraph:
         return Multigraph(n, numbering(keep)[self.edges[inside]], self.weights[inside], host)
 
     def merged(self) -> Multigraph:
-        """With parallel edges added up."""
+        """With parallel edges added up. Each node then knows its degree."""
         _, first, bundle = np.unique(pair_keys(self.edges, self.n), return_index=True, return_inverse=True)
-        if first.size == self.m:
+        if first.size == self.m and not self.host:  # on a network the nodes must pay to find that out
             return self
         weights, order = np.bincount(bundle, self.weights), np.argsort(first)
         return Multigraph(self.n, self.edges[first[order]], weights[order], self.host and self.host.simplified())

@@ -20,7 +20,7 @@ from lapsolver._methods.paper.multigraph import Multigraph, Run
 from lapsolver._methods.setup import Setup, Stage
 from lapsolver.kernels.shared.lanes import COLUMNS
 
-_DEGREES = (8, 16, 32, 64, 128)  # at which a global sum asks whether the polynomial will do
+_DEGREES = (4, 8, 16, 32, 64, 128)  # at which a global sum asks whether the polynomial will do
 _NOISE = 2.0  # standard deviations, by which a sketch's energy may fall short of its mean by chance
 _MOST_STEPS = 50
 

@@ -49,6 +49,7 @@ def spectral_sparsify(graph: Multigraph, run: Run) -> Multigraph:
                 outside &= ~spanner(graph, outside, run)
             keep = ~outside | (run.random.random(graph.m) < parameters.spanner_keep)
             graph = graph.reweighted(graph.weights / np.where(outside, parameters.spanner_keep, 1)).subgraph(keep)
+            graph.aggregate()  # the degrees
             graph.total()  # the edges left
             if graph.m > _WORTH_A_PASS * before:
                 break

@@ -43,5 +43,6 @@ def ultra_sparsify(graph: Multigraph, run: Run, outer: Link | None = None) -> Ul
         stretch = stretches(graph, in_forest)
         sparsifier = sample_by_stretch(graph, in_forest, stretch, run)
         with graph.scope("leaves and paths"):
+            sparsifier.aggregate()  # the degrees
             factor, core = prune(sparsifier, np.zeros(graph.n, bool), run, outer)
     return Ultra(sparsifier, factor, core, float(stretch.mean()) if graph.m else 0.0)
