@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._base.arguments import one_of
+from lapsolver._base.arguments import one_of, whole
 from lapsolver._base.errors import InputError
 from lapsolver._base.naming import public
 from lapsolver.accounting._host import Host, Site
+from lapsolver.accounting._icicle import draw_ledger
 from lapsolver.accounting._ledger import Ledger, Scope, Visit
 from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
@@ -129,6 +130,10 @@ class Accountant:
         """Return the ledger as an indented table, down to `depth` levels of scopes."""
         strategy = ", strategy: layered" if self._strategy == "layered" else ""
         return f"model: {self._model}, shortcuts: {self._shortcuts}{strategy}\n{self._ledger.table(depth)}"
+
+    def plot(self, depth: int | None = None) -> Any:
+        """Return a matplotlib figure of the ledger as an icicle chart, down to `depth` levels of scopes."""
+        return draw_ledger(self.to_dict(), None if depth is None else whole(depth, "depth", 0))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the ledger as plain data for `json.dumps`, with the `version` of its format."""

@@ -13,6 +13,7 @@ from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import is_networkx
 from lapsolver._base.naming import public
 from lapsolver.accounting._layered import layered_plan
+from lapsolver.accounting._map import Map
 from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
@@ -68,6 +69,17 @@ class Aggregation:
     strategy: str
     shortcuts: str
     trace: Array | None = field(repr=False)
+    _map: Map | None = field(default=None, repr=False)
+
+    def plot(self, positions: Any = None) -> Any:
+        """Return a matplotlib figure of the parts, and of their shortcuts coloured by the parts that use each edge.
+
+        `positions` has two coordinates for each node, as an array or a dict. By default a layout is computed.
+        """
+        if self._map is None:
+            raise InputError("only a result of aggregate() can be drawn")
+        figures = f"congestion {self.congestion:,}, dilation {self.dilation:,}, {self.rounds:,} rounds"
+        return self._map.draw(positions, f"Shortcuts: {self.shortcuts}; {figures}")
 
 
 def _listed(items: Any, name: str, expected: str) -> list[Any]:
@@ -226,4 +238,5 @@ def aggregate(
         strategy=used,
         shortcuts=plan.shortcuts,
         trace=in_order(np.r_[schedule.up(), schedule.down(schedule.length)]) if trace else None,
+        _map=Map(links.graph, list(network) if is_networkx(network) else None, schedule.forest),
     )

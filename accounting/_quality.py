@@ -107,18 +107,24 @@ class ShortcutQuality:
     certificate: MovingCut | None
 
 
-def _partitions(network: Network, rng: np.random.Generator) -> Iterator[Tree]:
-    """Yield forests whose trees are parts that are hard to shortcut: long, many, and clear of the hubs."""
+def hard_partitions(network: Network, rng: np.random.Generator) -> Iterator[tuple[str, Tree]]:
+    """Yield named forests whose trees are parts that are hard to shortcut: long, many, and clear of the hubs."""
     graph, n = network.graph, network.n
     (u, v), degree = graph.edges(), np.diff(graph.indptr)
     for limit in np.unique(np.quantile(degree, [0.5, 0.9, 0.99], method="lower")):
         quiet = np.maximum(degree[u], degree[v]) <= limit
-        yield Tree(Graph.from_edges(n, u[quiet], v[quiet]).flood(1).parent)
+        yield "no hubs", Tree(Graph.from_edges(n, u[quiet], v[quiet]).flood(1).parent)
     weights = sp.csr_array((np.maximum(degree[u], degree[v]) + rng.random(len(u)), (u, v)), shape=(n, n))
     winding = Graph.from_edges(n, *minimum_spanning_tree(weights).nonzero())
-    for tree in Tree(winding.flood(1).parent), _depth_first(network):
-        for length in sorted({math.isqrt(n) // 4 + 2, math.isqrt(n) + 1, 4 * math.isqrt(n)}):
-            yield Tree(np.where(tree.depth % length == 0, -1, tree.parent))
+    lengths = {"√n / 4": math.isqrt(n) // 4 + 2, "√n": math.isqrt(n) + 1, "4 √n": 4 * math.isqrt(n)}
+    for kind, tree in ("winding", Tree(winding.flood(1).parent)), ("depth-first", _depth_first(network)):
+        for name, length in lengths.items():
+            yield f"{kind}, {name}", Tree(np.where(tree.depth % length == 0, -1, tree.parent))
+
+
+def parts_of(network: Network, forest: Tree) -> Parts:
+    roots, part = np.unique(forest.root, return_inverse=True)
+    return Parts.from_pairs(network, part, np.arange(network.n), len(roots))
 
 
 def _depth_first(network: Network) -> Tree:
@@ -193,9 +199,8 @@ def shortcut_quality(network: Any, seed: int = 0) -> ShortcutQuality:
     diameter, at_most = graph.diameter(np.flatnonzero(links.tree.parent < 0), DIAMETER_WORK)
     lower, estimate, certificate = diameter, 0, None
     searches = PRICING_WORK // (len(graph.indices) + 4 * n)
-    for tree in _partitions(links, np.random.default_rng(seed)):
-        roots, part = np.unique(tree.root, return_inverse=True)
-        parts = Parts.from_pairs(links, part, np.arange(n), len(roots))
+    for _, tree in hard_partitions(links, np.random.default_rng(seed)):
+        parts = parts_of(links, tree)
         plans = [Search(parts).run(shortcuts, DIAMETER_WORK // 16) for shortcuts in ("auto", "none")]
         quality = min(plan.congestion + plan.dilation for plan in plans)
         estimate = max(estimate, quality)

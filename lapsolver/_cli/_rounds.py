@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import Any
 
 from lapsolver._cli import _plots
 from lapsolver._cli._commands import describe, outcome
@@ -17,7 +16,7 @@ def rounds(options: Namespace, console: Console) -> None:
 
     check_demand(options)
     _plots.check(options.plot)
-    accountant = Accountant(options.model, shortcuts=options.shortcuts, seed=options.seed)
+    accountant = Accountant(options.model, shortcuts=options.shortcuts, seed=options.seed, strategy=options.strategy)
     graph = load_graph(options, console)
     solver = make_solver(options, console, graph, accountant)
     solution = solver.run(load_demand(options, console, graph, solver), options.eps, progress=True)
@@ -31,26 +30,10 @@ def rounds(options: Namespace, console: Console) -> None:
     summary |= {"rounds": accountant.rounds}
     if options.model == "hybrid":
         console.note("the diameter and the lower bound are of the local network, and do not bind the hybrid model")
-    ledger = accountant.to_dict()
-    console.report(summary | {"ledger": ledger} if options.json else summary, text=accountant.report(options.depth))
+    summary |= {"ledger": accountant.to_dict()} if options.json else {}
+    console.report(summary, text=accountant.report(options.depth))
     if options.plot:
-        _draw(options.plot, ledger, summary)
-
-
-def _draw(path: str, ledger: dict[str, Any], summary: dict[str, Any]) -> None:
-    bars = []
-    for colour, phase in enumerate(ledger["scopes"]):
-        bars.append((f"{phase['name']}: all", phase["rounds"], colour, 1.0))
-        bars += [(scope["name"], scope["rounds"], colour, 0.5) for scope in phase["scopes"] if scope["rounds"]]
-    drawing = _plots.figure(8, 2.2 + 0.35 * len(bars))
-    axes = drawing.subplots()
-    for row, (_, count, colour, alpha) in enumerate(bars):
-        axes.bar_label(axes.barh(row, count, color=f"C{colour}", alpha=alpha), [f"{count:,}"], padding=3)
-    for name, style in (("diameter", ":"), ("lower_bound", "--")):
-        axes.axvline(summary[name], color="black", linestyle=style, label=f"{name.replace('_', ' ')} {summary[name]:,}")
-    axes.set_yticks(range(len(bars)), [name for name, *_ in bars])
-    axes.set(xscale="log", xlim=(1, 6 * max(ledger["rounds"], summary["lower_bound"], 1)), xlabel="rounds")
-    axes.set_title(f"{summary['method']} in {ledger['model']}: {ledger['rounds']:,} rounds, {summary['nodes']:,} nodes")
-    axes.invert_yaxis()
-    drawing.legend(loc="outside lower center", ncols=2, frameon=False)
-    _plots.save(drawing, path)
+        drawing = accountant.plot(options.depth and max(options.depth, 0))
+        bounds = f"diameter {quality.diameter:,}, lower bound {quality.lower_bound:,}"
+        drawing.suptitle(f"{summary['method']} on {summary['nodes']:,} nodes; {bounds}")
+        _plots.save(drawing, options.plot)
