@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import time
 from argparse import Namespace
@@ -14,6 +15,7 @@ import scipy.sparse as sp
 import lapsolver
 from lapsolver import gallery
 from lapsolver._base import waiting
+from lapsolver._base.errors import hearer
 from lapsolver._cli._console import Console
 
 _LARGE = 25_000  # nodes: enough for float32, renumbering and a second thread
@@ -33,7 +35,7 @@ def _leaky_grid() -> sp.csr_array:
 
 def _blocks() -> None:
     for L in (gallery.mesh(_LARGE), gallery.grid(50, 100), gallery.tree(_LARGE, 500)):
-        _solve(L, 9, method="multigrid")
+        _solve(L, 17, eps=1e-3, method="multigrid")
     _solve(gallery.reweighted(gallery.cliques(4, 50), 1), 9, method="jacobi")
 
 
@@ -51,9 +53,42 @@ def _direct() -> None:
         _solve(L, 9, method="direct")
 
 
+def _wide_weights() -> None:
+    graded = lapsolver.Solver(gallery.reweighted(gallery.grid(20, 20), 100), method="multigrid")
+    graded.run(np.r_[1.0, np.zeros(398), -1])
+    for columns in ((), (8,)):
+        _solve(sp.block_diag([_leaky_grid(), gallery.grid(20, 20)], format="csr"), *columns)
+
+
+def _forms() -> None:
+    grid = gallery.grid(30, 30)
+    _solve(grid + grid @ grid, eps=1e-3)  # negative weights
+    _solve(grid - 0.1 * sp.eye_array(900), eps=1e-3)  # indefinite
+    _solve(sp.diags_array(np.linspace(1, 2, 900)) @ grid)
+    _solve(grid, fixed={0: 1})
+
+
+def _jobs() -> None:
+    grid = gallery.grid(40, 40)
+    for L in (grid, lapsolver.Solver(grid, method="multigrid")):
+        lapsolver.lowest_eigenpairs(L, 4, mass="degree")
+        lapsolver.edge_resistances(L, 0.5)
+
+
+def _files() -> None:
+    """Only files of many megabytes reach these kernels by themselves."""
+    from lapsolver._files import scan
+    from lapsolver._systems.raster import current_through
+
+    scan.scan(b"a-long-name another 1\n", 0, None, ".", 3, [0, 1], [2])
+    scan.printed(np.ones((1, 1)), 6, "0")
+    current_through(lapsolver.raster_laplacian(np.ones((3, 3)))[0], np.ones(9))
+
+
 def _accounted() -> None:
     from lapsolver.accounting import Accountant
 
+    _solve(gallery.reweighted(gallery.grid(30, 30), 12), eps=1e-3, method="chebyshev")
     for model in ("congest", "supported", "hybrid"):
         for method in ("auto", "multigrid", "minor"):
             _solve(gallery.grid(20, 20), eps=1e-3, method=method, accountant=Accountant(model))
@@ -77,14 +112,17 @@ _GRAPHS: dict[str, Callable[[], sp.csr_array]] = {
 FIRST_SOLVES: dict[str, Callable[[], None]] = {
     name: functools.partial(lambda make: _solve(make()), make) for name, make in _GRAPHS.items()
 }
-REHEARSALS = FIRST_SOLVES | {"blocks": _blocks, "reuse": _reuse, "direct": _direct}
+REHEARSALS = FIRST_SOLVES | {
+    each.__name__[1:]: each for each in (_blocks, _reuse, _direct, _wide_weights, _forms, _jobs)
+}
 """After a change to these or to the kernels that they run, `python -m benchmarks.routes` lists those anew."""
-FURTHER_REHEARSALS = {"accounted": _accounted}
+FURTHER_REHEARSALS = {"files": _files, "accounted": _accounted}
 
 
 def warmup(options: Namespace, console: Console) -> None:
     start, rehearsals = time.perf_counter(), REHEARSALS | (FURTHER_REHEARSALS if options.all else {})
-    with waiting.expecting(rehearsals):
+    with waiting.expecting(rehearsals), contextlib.ExitStack() as cleanup:
+        cleanup.callback(hearer.reset, hearer.set(lambda message: None))  # the warnings are about made-up input
         for rehearse in rehearsals.values():
             rehearse()
     seconds = time.perf_counter() - start
