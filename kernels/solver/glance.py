@@ -8,6 +8,7 @@ from lapsolver.kernels.shared.lanes import ROWS, fold, gather, leading, load, ma
 from lapsolver.kernels.shared.team import part_of, share_rows, spread
 
 ENERGY, DUST, LENGTH, SQUARES, SUMS = range(5)
+_AHEAD = 512  # entries
 
 
 @flat_kernel
@@ -24,9 +25,10 @@ def residual(
     first, last = share_rows(team, indptr)
     energy = dust = length = squares = zeros(row(x, 0))
     energies = dusts = zeros(load(x, 0))
+    common = row(mean, 1)
     for i in range(first, last):
         own = row(x, i)
-        total = row(b, i) - row(mean, group[i] if group.size else 1)
+        total = row(b, i) - (row(mean, group[i]) if group.size else common)
         twice, slack = zeros(own), magnitude(total)
         if leak.size:
             current = own * leak[i]
@@ -35,11 +37,13 @@ def residual(
         p, stop = int64(indptr[i]), int64(indptr[i + 1])
         if x.ndim == 1:  # most rows take one turn, which reads into the next row, so no branch is missed
             totals = zeros(load(x, 0))
+            prefetch(values, p + _AHEAD)
+            prefetch(indices, p + _AHEAD)
             while p < stop and p + ROWS <= indices.size:
                 drops = own - gather(x, indices, p)
                 currents = drops * leading(load(values, p), stop - p)
                 totals, energies, p = totals + currents, energies - currents * drops, p + ROWS
-                dusts += magnitude(totals) * 4.0  # this addition, and the three of `fold`
+                dusts += magnitude(totals)
             total += fold(totals)
             slack += magnitude(total)
         for entry in range(uint64(p), uint64(stop)):
@@ -52,6 +56,6 @@ def residual(
         energy, dust, length, squares = energy + twice, dust + slack, length + magnitude(total), squares + total * total
     base = part_of(team) * SUMS
     store(sums, base + ENERGY, energy + fold(energies))
-    store(sums, base + DUST, dust + fold(dusts))
+    store(sums, base + DUST, dust + fold(dusts) * 4.0)  # each addition, and the three of `fold`
     store(sums, base + LENGTH, length)
     store(sums, base + SQUARES, squares)

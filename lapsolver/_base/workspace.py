@@ -31,7 +31,12 @@ class Workspace:
 
     def blank(self) -> np.ndarray:
         """A float64 vector or block on the finest level's nodes, which may hold anything."""
-        return self.spare.pop() if self.spare else np.empty(self._shape)
+        if self.spare:
+            return self.spare.pop()
+        if not self.tail:
+            return np.empty(self._shape)
+        memory = np.empty(math.prod(self._shape) + _LINE // 8)  # each row of a block on a cache line of its own
+        return memory[-memory.ctypes.data % _LINE // 8 :][: math.prod(self._shape)].reshape(self._shape)
 
     def vector(self, rows: int, dtype: type | np.dtype = np.float64) -> np.ndarray:
         """A zero vector or block. Long ones are cut from a few allocations big enough to get huge pages."""

@@ -67,7 +67,7 @@ class Certifier:
 
     @cached_property
     def _flow(self) -> np.ndarray:
-        return self.work.vector(self.graph.n + 1)
+        return self.work.vector(self.graph.n + 1) if self.work.tail else np.zeros(self.graph.n + 1)
 
     @property
     def components(self) -> Components:
