@@ -103,8 +103,11 @@ def judge_surplus(sums: Sums, graph: Graph, heaviest: float, rows: Rows) -> Leak
     surplus, share = sums.surplus, sums.share
     real = abs(share) > sums.rounding
     excess, lack = rows.most(share.max(initial=0)), rows.most(-share.min(initial=0))
-    if lack <= ASSEMBLED and (excess <= 8 * lack or rows.count(real & (surplus < 0))):
-        real &= abs(share) > 8 * lack  # the deficits show how much noise the rows carry
+    noise = lack  # that the rows carry, as the deficits that are no more than noise show
+    if lack > ASSEMBLED:
+        noise = rows.most(-share[~sums.deficient].min(initial=0))
+    if noise and (excess <= 8 * noise or rows.count(real & ~sums.deficient & (surplus < 0))):
+        real &= abs(share) > 8 * min(noise, ASSEMBLED)
     if not lack and not rows.count(~real & (surplus != 0)):
         return Leaks(surplus) if excess else Leaks()
     meant, doubt = _one_signed(sums, ~real & (np.diff(graph.indptr) > 0), graph, rows)
@@ -122,12 +125,11 @@ def judge_surplus(sums: Sums, graph: Graph, heaviest: float, rows: Rows) -> Leak
     grounded = spread(real | (meant & (surplus > 0))) | (spread(exact) & ~spread(surplus <= 0))
     if not rows.count(grounded):
         return Leaks()
-    if deficits:
-        far = deficient & ((share < -DEFICIT) | ~spread(share > PRINTED))
-        return Leaks(np.where(grounded, surplus, 0.0), int(np.argmin(np.where(far, share, 0))) if far.any() else None)
     # A small surplus beside real ones is real too, unless deficits as large show that the rows carry rounding.
-    kept = grounded if meant else real | (grounded & ((share > 4 * lack) | exact))
-    return Leaks(np.where(kept, surplus, 0.0), doubt=doubt if meant else 0.0)
+    kept = grounded if meant else real | (grounded & ((share > 4 * noise) | exact))
+    far = deficient & ((share < -DEFICIT) | ~spread(share > PRINTED)) if deficits else deficient
+    lacking = int(np.argmin(np.where(far, share, 0))) if far.any() else None
+    return Leaks(np.where(kept, surplus, 0.0), lacking, doubt if meant else 0.0)
 
 
 def _one_signed(sums: Sums, small: np.ndarray, graph: Graph, rows: Rows) -> tuple[bool, float]:

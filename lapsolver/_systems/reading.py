@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import as_csr, row_numbers
+from lapsolver._base.matrices import DOUBLE, as_csr, row_numbers
 from lapsolver._base.threads import Team
 from lapsolver._systems import dominance
 from lapsolver._systems.dominance import Leaks, Rows, Sums, judge_surplus
@@ -45,7 +45,8 @@ def read_form(csr: sp.csr_array, unit: float, team: Team, solve: Solve) -> Syste
     if np.sign(diagonal[lengths > 1]).sum() < 0:
         return _negated(csr, unit, team, solve)
 
-    held = (lengths == 1) & (diagonal != 0) & (np.bincount(csr.indices, minlength=lengths.size) > 1)
+    held = (lengths == 1) & (diagonal != 0)
+    held &= (np.bincount(csr.indices, minlength=held.size)[held] > 1).any()  # else they are only isolated nodes
     inner, cut = csr, None
     if held.any():
         graph, cut = split(graph_of(csr), held)
@@ -55,6 +56,8 @@ def read_form(csr: sp.csr_array, unit: float, team: Team, solve: Solve) -> Syste
     system, columns = _first_dominant(even, candidates, team) or _nearest(even, candidates, held, team, solve)
 
     rows = even.rows if columns is None else even.rows * columns
+    if abs(abs(rows) - 1).max(initial=0) <= DOUBLE:
+        rows = np.sign(rows)
     form = Form(None if (rows[~held] == 1).all() else np.where(held, 1.0, rows), columns)
     if cut is not None:
         coupling = sp.csr_array(sp.diags_array(rows) @ cut)
@@ -139,9 +142,8 @@ def _nearest(
     best = min(candidates, key=lambda candidate: candidate.deficits)
     matrix, leaks = judged(best)
     signed = np.count_nonzero(matrix.data > 0) > np.count_nonzero(matrix.diagonal() > 0)
-    scalable = leaks.lacking is not None or seems_scaled(best.sums, leaks)
-    if signed and best.deficits <= _FEW * held.size:
-        scalable = False
+    at_boundary = signed and best.deficits <= _FEW * held.size
+    scalable = seems_scaled(best.sums, leaks) or (leaks.lacking is not None and not at_boundary)
     if scalable and (found := perron_scaling(even.matrix, even.unit, team, solve)):
         best = Candidate(*found)
         matrix, leaks = judged(best)

@@ -178,7 +178,7 @@ def recognised(graph: Graph, found: Findings, unit: float, team: Team) -> System
 
 
 def seems_scaled(sums: Sums, leaks: Leaks) -> bool:
-    """Whether slight deficits are those of a normalised matrix: its diagonal is constant, or its row sums cancel."""
+    """Whether the deficits are those of a normalised matrix: its diagonal is constant, or its row sums cancel."""
     if not (leaks.values < 0).any() or not sums.deficient.any():
         return False
     return bool(np.ptp(sums.diagonal) <= 1e-6 * sums.size.max() or sums.surplus.sum() < 0.1 * abs(sums.surplus).sum())

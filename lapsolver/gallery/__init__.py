@@ -17,6 +17,7 @@ from lapsolver._base.errors import InputError as _InputError
 from lapsolver._base.matrices import as_csr as _as_csr
 from lapsolver._systems.laplacian import laplacian as _laplacian
 from lapsolver.gallery._lattice import lattice as _in_place
+from lapsolver._systems.mesh import mesh_laplacian as _mesh_laplacian
 from lapsolver.gallery._networks import _ids, _unweighted, apex_grid, congested_grid, das_sarma, expander, k_tree, wheel
 from lapsolver.gallery._networks import das_sarma_paths as das_sarma_paths
 
@@ -35,6 +36,7 @@ __all__ = [
     "power_law",
     "reweighted",
     "small_world",
+    "surface",
     "tree",
     "wheel",
 ]
@@ -73,6 +75,19 @@ def mesh(n: int, seed: int = 0) -> _sp.csr_array:
 
     corners = Delaunay(_random(seed).random((_nodes(n, 3).size, 2))).simplices
     return _unweighted(n, (corners, corners[:, [1, 2, 0]]))
+
+
+def surface(n: int, seed: int = 0) -> _sp.csr_array:
+    """The cotangent Laplacian of a hilly sheet with about n vertices, which are shaken off a square lattice.
+
+    About one edge in six faces two angles that add up to over 180 degrees, and so has a negative weight.
+    """
+    side = round(_nodes(n, 4).size ** 0.5)
+    ids = _ids(side, side)
+    x, y = _np.indices((side, side)).reshape(2, -1) + _random(seed).uniform(-0.25, 0.25, (2, ids.size))
+    height = 4 * _np.sin(x / 9) * _np.cos(y / 13)
+    cells = _np.stack([ids[:-1, :-1], ids[1:, :-1], ids[1:, 1:], ids[:-1, 1:]], axis=-1).reshape(-1, 4)
+    return _mesh_laplacian(_np.c_[x, y, height], _np.r_[cells[:, [0, 1, 2]], cells[:, [0, 2, 3]]])[0]
 
 
 def nearest_neighbours(n: int, k: int = 16, dimension: int = 3, seed: int = 0) -> _sp.csr_array:

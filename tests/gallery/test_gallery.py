@@ -25,6 +25,13 @@ def test_each_family_has_its_defining_property():
     assert sorted(map(len, nx.find_cliques(as_graph(gallery.cliques(3, 5))))) == [2, 2, 2, 5, 5, 5]
 
 
+def test_a_surface_has_negative_weights_and_no_negative_energy():
+    L = gallery.surface(400)
+    assert 0.1 < (edges_of(L)[2] < 0).mean() < 0.2 and nx.is_planar(as_graph(L))
+    values = np.linalg.eigvalsh(L.toarray())
+    assert abs(values[0]) < 1e-12 < values[1]
+
+
 def test_reweighting_spans_its_decades_and_follows_its_seed():
     L = gallery.grid(30, 30)
     weights = edges_of(gallery.reweighted(L, 6))[2]
