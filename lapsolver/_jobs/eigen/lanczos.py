@@ -11,21 +11,17 @@ from lapsolver._jobs.eigen.space import panels_for, product
 from lapsolver._levels.exact.factor import ExactFactor
 from lapsolver.kernels.shared.lanes import COLUMNS
 
-_MOST_FILLS = 30  # of the basis
+_MOST_FILLS = 60  # of the basis
+_NEARER = 30  # times, that a shift must come to the next eigenvalue to repay a factor and a fresh start
 _BACK_OFFS = 1, 4, 16
-
-
-def capacity(wanted: int) -> int:
-    """The panels of a full basis."""
-    return 3 * panels_for(wanted) + 12
 
 
 def shift_and_invert(pencil: Pencil, factor: ExactFactor, shifts: Shifts, wanted: int, tolerance: float) -> Ritz:
     """The lowest pairs, if all goes well. `factor` is of L itself."""
     lanczos, n = Lanczos(pencil, factor, 0.0, wanted), pencil.space.n
     under = np.zeros((n, 0))  # the converged vectors under the shift
+    values, errors = lanczos.fill(tolerance)
     for _ in range(_MOST_FILLS):
-        values, errors = lanczos.fill(tolerance)
         behind = np.flatnonzero(~(errors[: lanczos.wanted] <= tolerance))
         if not behind.size:
             break
@@ -36,6 +32,7 @@ def shift_and_invert(pencil: Pencil, factor: ExactFactor, shifts: Shifts, wanted
             lanczos = Lanczos(pencil, factor, shift, wanted - under.shape[1])
         else:
             lanczos.restart()
+        values, errors = lanczos.fill(tolerance)
     ritz = lanczos.ritz()
     return pencil.ritz(np.hstack([under, *ritz.vectors[:, :n]])) if under.size else ritz
 
@@ -47,7 +44,7 @@ def _nearer(
     spread = max(values[first + COLUMNS] - values[first], 1e-9 * values[first])
     for back_off in _BACK_OFFS:
         nearer = values[first] - back_off * spread
-        if not 4 * (values[first] - nearer) < values[first] - shift:
+        if not _NEARER * (values[first] - nearer) < values[first] - shift:
             return None
         factor = shifts.factor(nearer)
         if shifts.under(factor, nearer) == passed + np.count_nonzero(values[:first] < nearer):
@@ -64,10 +61,11 @@ class Lanczos:
 
     def __init__(self, pencil: Pencil, factor: ExactFactor, shift: float, wanted: int) -> None:
         self.space, self.factor, self.shift, self.wanted = pencil.space, factor, shift, wanted
-        self._locked, self._capacity = pencil.locked, capacity(wanted)
+        self._locked = pencil.locked
+        self._capacity = 2 * panels_for(wanted) + 3  # a larger basis saves hardly a step
         self._basis = pencil.basis(self._capacity + 1)
         self._free = self._basis[self._locked :]
-        self._scratch = self.space.work.vector(factor.room)
+        self._scratch = self.space.scratch(factor.room)
         self._projected = np.zeros((self._capacity * COLUMNS,) * 2)
         self._held = self._coupled = 0
         """`_coupled` is the first held panel with a part along the image of the next."""
@@ -111,12 +109,11 @@ class Lanczos:
 
     def restart(self) -> None:
         """Keep the better Ritz vectors and the next panel."""
-        kept = (panels_for(self.wanted) + self._capacity) // 2 - 2
+        kept = (panels_for(self.wanted) + self._capacity) // 2 - 1
         self.space.combine(self._free[: self._held], self._axes[:, : kept * COLUMNS], self._free[:kept])
         self._free[kept] = self._free[self._held]
         self._projected[:] = 0
         np.fill_diagonal(self._projected[: kept * COLUMNS, : kept * COLUMNS], self._inverses[: kept * COLUMNS])
-        self._axes, self._tails = np.eye(kept * COLUMNS), self._tails[:, : kept * COLUMNS]
         self._held, self._coupled = kept, 0
 
     def ritz(self) -> Ritz:

@@ -70,7 +70,7 @@ def _settled(pencil: Pencil, found: Judged, eps: float) -> Judged:
 
 def _lowered(pencil: Pencil, raised: Judged, eps: float) -> Judged:
     """The pairs of L + lift M, as those of L."""
-    scratch = pencil.space.stack(1)[0]
+    scratch = pencil.space.scratch()
     energies = [pencil.residual(panel, np.zeros(COLUMNS), scratch)[0] for panel in raised.vectors]
     values = np.concatenate(energies)[: raised.lengths.size] / raised.lengths**2
     distances = raised.errors * raised.values

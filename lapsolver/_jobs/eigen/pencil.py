@@ -93,7 +93,7 @@ class Pencil:
         Some λ is within ‖Lv - θMv‖ of θ, in the norm of M⁻¹ and for a unit v. That needs no solve, but the rounding
         of v alone can spoil it where θ is tiny beside the weights. The norm of L⁺ is then the right one.
         """
-        space, scratch = self.space, self.space.work.vector(self.space.rows)
+        space, scratch = self.space, self.space.scratch()
         lengths = np.sqrt(space.dots(panel, space.weighed(panel[None])[0]))
         energies, residuals = self.residual(panel, guesses, scratch)
         values = energies / lengths**2

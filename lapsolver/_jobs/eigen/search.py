@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgError, eigh
 
 from lapsolver._jobs.circuit import with_overhead
 from lapsolver._jobs.eigen.inertia import Shifts
-from lapsolver._jobs.eigen.lanczos import capacity, shift_and_invert
+from lapsolver._jobs.eigen.lanczos import shift_and_invert
 from lapsolver._jobs.eigen.lobpcg import SPARE, Lobpcg, Precondition
 from lapsolver._jobs.eigen.mass import indefinite
 from lapsolver._jobs.eigen.pencil import Pencil, Ritz
@@ -41,7 +41,7 @@ class Search:
         """Once there is a factor."""
 
     def tries(self) -> Iterator[Ritz]:
-        if self.space.n <= max(_DENSE, COLUMNS * (self.pencil.locked + capacity(self.wanted) + 2)):
+        if self.space.n <= max(_DENSE, COLUMNS * (self.pencil.locked + 3 * panels_for(self.wanted + SPARE) + 6)):
             yield from self._dense()
             return
         tolerance = min(self.eps, _LOOSEST)

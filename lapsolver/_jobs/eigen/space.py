@@ -36,11 +36,18 @@ class Space:
         self.handle = team.handle(self.rows * COLUMNS)
         self.parts = parts_of(self.handle)
         self._masses = np.r_[mass.lumped, np.zeros(self.rows - n)] if mass.lumped.size else mass.lumped
-        self._weighed = self.stack(0)
+        self._weighed, self._scratch = self.stack(0), self.work.vector(0)
 
     def stack(self, panels: int) -> np.ndarray:
         """Zeros, which take memory only once they are written to."""
         return self.work.vector(panels * self.rows).reshape(panels, self.rows, COLUMNS)
+
+    def scratch(self, rows: int = 0) -> np.ndarray:
+        """A panel that may hold anything, of `rows` if more than usual. Fresh memory costs more than a pass over it."""
+        rows = max(rows, self.rows)
+        if len(self._scratch) < rows:
+            self._scratch = self.work.vector(rows)
+        return self._scratch[:rows]
 
     def stacked(self, block: np.ndarray) -> np.ndarray:
         stack = self.stack(panels_for(block.shape[1]))
