@@ -127,10 +127,10 @@ class Host:
         routine, profile = self._site.total
         self._open[-1].charge(("total", words, profile), calls, routine.rounds(words))
 
-    def barrier(self) -> None:
-        """Charge all nodes' learning that a phase of unknown length has ended: one word up a tree and down."""
+    def barrier(self, words: int = 1) -> None:
+        """Charge all nodes' learning that a phase of unknown length has ended, with its results: up a tree and down."""
         routine, profile = self._site.quickest
-        self._open[-1].charge(("barrier", 1, profile), 1, routine.rounds(1))
+        self._open[-1].charge(("barrier", words, profile), 1, routine.rounds(words))
 
     def barrier_rounds(self) -> int:
         return self._site.quickest[0].rounds(1)

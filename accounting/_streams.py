@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ def survey(host: Host, up: int, down: int) -> None:
     routine, profile, _ = host._site.backbone
     rounds = routine.rounds(up + down - 1) - riding * routine.rounds(1)
     host._open[-1].charge(("survey", up + down, profile), 1, rounds)
+
+
+class Ticket(NamedTuple):
+    """A check under way."""
+
+    arrival: int
+    """When its verdict reaches the last node."""
+    shared: int
+    """The rounds charged for its words and those of all earlier checks."""
 
 
 class Stream:
@@ -36,7 +46,7 @@ class Stream:
         self._routine, self._profile, self._tree = host._site.backbone
         self._scope = host._open[-1]
         self._origin = self._scope.rounds
-        self._last_arrival = 0
+        self._last_arrival = self._shared = 0
 
     @property
     def now(self) -> int:
@@ -61,22 +71,30 @@ class Stream:
         time, sender, receiver, _ = self._routine.schedule.up().T
         return len(np.unique(time[self._host._site.network.graph.find(sender, receiver) >= 0]))
 
-    def launch(self, up: int, down: int) -> int:
-        """Start a check, charge the links that it shares, and return the time by which all nodes have its verdict."""
-        start, key = self.now, (up + down, self._profile)
+    def launch(self, up: int, down: int) -> Ticket:
+        """Start a check, and charge the links that it shares."""
+        start, key, delay = self.now, (up + down, self._profile), self.delay(up, down)
         arrival = max(start + self.latency(up, down), self._last_arrival)
         self._scope.behind("checks").charge(("stream", *key), 1, arrival - max(start, self._last_arrival))
-        self._scope.charge(("shared links", *key), 1, self.delay(up, down))
-        self._last_arrival = arrival
-        return arrival
+        self._scope.charge(("shared links", *key), 1, delay)
+        self._last_arrival, self._shared = arrival, self._shared + delay
+        return Ticket(arrival, self._shared)
 
-    def wait(self, arrival: int) -> None:
-        """Charge the rounds until a verdict has arrived, in which nothing useful runs."""
-        self._scope.charge(("verdict", 1, self._profile), 1, max(arrival - self.now, 0))
+    def is_in(self, ticket: Ticket) -> bool:
+        """Whether the nodes can act on a verdict now at no cost.
+
+        The rounds charged for later checks do not count: a node that spent them waiting would lose them again when
+        those checks' words came by.
+        """
+        return self._last_arrival <= self.now or ticket.arrival + self._shared - ticket.shared <= self.now
+
+    def drain(self) -> None:
+        """Charge the rounds until the last verdict has arrived, in which nothing useful runs."""
+        self._scope.charge(("verdict", 1, self._profile), 1, max(self._last_arrival - self.now, 0))
 
 
 class Overlap:
-    """An aggregation in overlapping sets of a host's nodes, with products on the host in the rounds that it leaves free.
+    """An aggregation in overlapping sets of a host's nodes, with the host's products in the rounds left free.
 
     Node ``node[s]`` is in set ``part[s]``. Each set is connected.
     """

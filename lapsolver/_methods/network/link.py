@@ -70,11 +70,11 @@ class NetworkLink(Link):
     def span(self, order: np.ndarray, above: np.ndarray, weight: np.ndarray, several: bool) -> None:
         with self.scope("spanning forest"):
             self.route_along(self.merged(order, above, weight), several)
+            self._forest.sweep()  # each node's resistance to its root; the greatest goes with `route`'s total
 
     def route_along(self, forest: SpanningForest, several: bool) -> None:
         """The certificate's forest is paid for, and has one group or `several`."""
         self._forest, self._several = forest, several
-        forest.sweep()  # each node's resistance to its root; the greatest goes with `route`'s total
 
     def group_totals(self, sums: np.ndarray, figures: int = 1) -> None:
         if self._several:

@@ -10,7 +10,7 @@ from lapsolver._base.threads import Team
 from lapsolver._methods.network.steering import LOOSENESS, Order, Reading, Root, Shortfall
 from lapsolver._methods.network.steps import DiagonalSteps, Recurrence
 from lapsolver._methods.network.verdict import Iterate
-from lapsolver.accounting._streams import Stream
+from lapsolver.accounting._streams import Stream, Ticket
 
 OPENING = 2
 """Words up for each column: the sum of b and of its squares, each with an exponent. The mean comes down."""
@@ -40,7 +40,7 @@ class Streaming:
         self.due = step + self.root.steps_for(LOOSENESS / tolerance)
         self._recurrence = Recurrence(self.root.lowest, steps.highest)
         self._states = {column: steps.at_rest() for column in columns}
-        self._in_flight: deque[tuple[int, Order]] = deque()
+        self._in_flight: deque[tuple[Ticket, Order]] = deque()
         self._opened = 0
         """When b's mean reaches the last node."""
 
@@ -53,9 +53,9 @@ class Streaming:
         terrain, k = self.terrain, len(self.active)
         if not terrain.spans and terrain.forest.group.size:
             terrain.sweeps.sweep(k, calls=2)
-        self._opened = self.stream.launch(OPENING * k, k)
+        self._opened = self.stream.launch(OPENING * k, k).arrival
         if wait or not terrain.spans or any(not c.removed <= BALANCED * c.size or not c.size for c in self.active):
-            self.stream.wait(self._opened)
+            self.stream.drain()
             for column in self.active:
                 column.move_to(column.x)
 
@@ -66,13 +66,13 @@ class Streaming:
             self.check(span, team, last=self.step + span == most)
             final = self.step == most or self._all_but_heard(patience)
             if final:
-                self.stream.wait(self._in_flight[-1][0])
-            while self._in_flight and self._in_flight[0][0] <= self.stream.now:
+                self.stream.drain()
+            while self._in_flight and self.stream.is_in(self._in_flight[0][0]):
                 order = self._hear()
                 if report:
                     report(self.step, min(order.error, 1.0))
                 if self.active and not final and self._remaining(order) > patience:
-                    self.stream.wait(self._in_flight[-1][0] if self._in_flight else 0)  # the links must be free
+                    self.stream.drain()  # the links must be free
                     return "slow"
             if self.step == most and self.active:
                 return "maxiter"
@@ -106,25 +106,24 @@ class Streaming:
         weights = self._recurrence.next(span)
         self.steps.charge(k, span)
         self.step += span
-        self.stream.wait(self._opened)
         proving = last or self._should_prove()
-        if proving and not self.terrain.has_forest and self._in_flight:
-            self.stream.wait(self._in_flight[-1][0])  # the forest's waves need the links
+        if self.stream.now < self._opened or (proving and not self.terrain.aligned):
+            self.stream.drain()  # a forest of its own needs the links for itself
         readings = []
         for column in self.active:
             y, mass = self.steps.take(weights, column.r, self._states[column], team)
             column.move_to(column.x + y)
             readings.append(Reading(column, column.energy(y), mass, column.prove() if proving else None))
-        arrival = self._launch_proof(k) if proving else self.stream.launch(PROBE * k, 1)
-        lag = math.ceil((arrival - self.stream.now) / each)
-        self._in_flight.append((arrival, self.root.decide(self.step, span, lag, self._recurrence, readings)))
+        ticket = self._launch_proof(k) if proving else self.stream.launch(PROBE * k, 1)
+        lag = math.ceil((ticket.arrival - self.stream.now) / each)
+        self._in_flight.append((ticket, self.root.decide(self.step, span, lag, self._recurrence, readings)))
 
     def _should_prove(self) -> bool:
         """On a forest of its own the flow stops the iteration, so there a proof waits for the last one's verdict."""
         waiting = not self.terrain.aligned and any(order.proofs for _, order in self._in_flight)
         return self.step >= self.due and not waiting
 
-    def _launch_proof(self, k: int) -> int:
+    def _launch_proof(self, k: int) -> Ticket:
         if not self.terrain.aligned:
             several = bool(self.terrain.forest.group.size)
             self.terrain.sweeps.sweep(ALONG_FOREST * k if several else k)

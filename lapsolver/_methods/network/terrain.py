@@ -45,10 +45,6 @@ class Terrain:
         return np.bincount(rows_of(graph), np.maximum(-graph.values, 0), graph.n) + leaks_of(graph)
 
     @property
-    def has_forest(self) -> bool:
-        return self.aligned or "_spanned" in vars(self)
-
-    @property
     def forest(self) -> Forest:
         """Its first use pays for it."""
         return self._spanned[0]
@@ -62,7 +58,7 @@ class Terrain:
         """For each group, a bound on the resistance from its nodes to its root, or to the ground."""
         forest = self.forest
         reach, above = np.append(1 / forest.weight, 0.0), np.append(forest.above, self.graph.n)
-        while (above < self.graph.n).any():  # by pointer jumping here; on the network it rides on the first sweep
+        while (above < self.graph.n).any():  # by pointer jumping; the network has paid a sweep for it
             reach, above = reach + reach[above], above[above]
         farthest = np.zeros(forest.sizes.size)
         np.maximum.at(farthest, forest.labels()[forest.order], reach[:-1])
@@ -73,13 +69,16 @@ class Terrain:
         graph, host, heaviest = self.graph, self.host, self.system.heaviest
         with self.setup, host.scope("spanning forest"):
             if self.aligned and self._backbone is not None:
-                parent: np.ndarray | None = self._backbone.parent
-            else:
-                parent = grown_by_waves(graph, host, heaviest, WAVE_PATIENCE * host.patience() or math.inf)
-            if parent is not None:
-                forest, tree = forest_of(graph, parent)
-                return forest, SpanningForest(host, tree.parent)
-            return heaviest_forest(self.system)
+                return self._hosted(self._backbone.parent)
+            parent = grown_by_waves(graph, host, heaviest, WAVE_PATIENCE * host.patience() or math.inf)
+            forest, sweeps = heaviest_forest(self.system) if parent is None else self._hosted(parent)
+            sweeps.sweep()  # its height, which the timetable needs, and its longest path's resistance
+            host.barrier(words=2)  # those, and the total resistance
+            return forest, sweeps
+
+    def _hosted(self, parent: np.ndarray) -> tuple[Forest, SpanningForest]:
+        forest, tree = forest_of(self.graph, parent)
+        return forest, SpanningForest(self.host, tree.parent)
 
 
 def heaviest_forest(system: System) -> tuple[Forest, SpanningForest]:

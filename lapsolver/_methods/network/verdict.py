@@ -16,6 +16,7 @@ from lapsolver._base.threads import Team, parts_of
 from lapsolver._graphs.graph import NO_INDICES
 from lapsolver._methods.network.forest import leaks_of, rows_of
 from lapsolver._methods.network.terrain import Terrain
+from lapsolver._proof.certificate import UNDERFLOW
 from lapsolver.kernels.solver import certificate
 from lapsolver.kernels.solver.certificate import UNIT
 
@@ -94,7 +95,7 @@ class Iterate:
         terrain, graph, forest, out = self.terrain, self.terrain.graph, self.terrain.forest, np.empty(3)
         certificate.route(forest.order, forest.above, forest.weight, forest.starts, self.r, np.zeros(graph.n + 1), out)
         margin = 1 + 4 * UNIT * (graph.entries + graph.n + 8)
-        error = (math.sqrt(out[0]) + 2 * self._dust * math.sqrt(out[1]) + 4 * UNIT * self.norm) * margin
+        error = (math.sqrt(out[0]) + 2 * self._dust * math.sqrt(out[1]) + 4 * UNIT * self.norm + UNDERFLOW) * margin
 
         shift = self._mirrored(self._means(self.x)[self._labels])
         rounding = (self.grain + UNIT * math.sqrt(2 * (terrain.degree * shift**2).sum())) * margin
