@@ -70,6 +70,8 @@ def _search(indptr: Array, indices: Array, source: int, size: int, distance: Arr
             if distance[v] < 0:
                 distance[v], via[v], queue[tail] = distance[u] + 1, u, v
                 tail += 1
+            elif distance[v] > distance[u] and u < via[v]:  # a node cannot know the order of this queue
+                via[v] = u
     return tail
 
 
@@ -93,12 +95,14 @@ def centred_trees(indptr: Array, indices: Array, starts: Array, sweeps: int, par
         source, size, best, widest, rounds = int64(start), int64(0), n, 0, 0
         for sweep in range(sweeps):
             size = _search(indptr, indices, source, size, distance, via, queue)
-            depth, centre = distance[queue[size - 1]], source
+            depth, centre, rim = distance[queue[size - 1]], source, int64(-1)
             for i in range(size):
                 v = queue[i]
                 farthest[v] = max(farthest[v], distance[v])
-                if farthest[v] < farthest[centre]:
+                if farthest[v] < farthest[centre] or (farthest[v] == farthest[centre] and v < centre):
                     centre = v
+                if distance[v] == depth:
+                    rim = max(rim, v)
                 if sweep == 0:
                     reach[v] = depth
                 if depth < best:
@@ -107,7 +111,7 @@ def centred_trees(indptr: Array, indices: Array, starts: Array, sweeps: int, par
             best, widest = min(best, depth), max(widest, depth)
             if 2 * best <= widest + 1:
                 break
-            source = centre if sweep & 1 else queue[size - 1]
+            source = centre if sweep & 1 else rim
         slowest = max(slowest, rounds)
     return slowest
 
