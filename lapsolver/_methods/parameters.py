@@ -71,6 +71,9 @@ class Parameters:
         The energy that ``inner="auto"`` may miss, as a share of that of all terminal effects.
     outer : {"cg", "chebyshev"}
         The loop around the chain: conjugate gradients, or the paper's Chebyshev iteration, which takes more steps.
+    terminal_surplus : float
+        In a chain, Eliminate stops at this many times the terminals that `edges_per_terminal` allows. The chain is
+        then rougher, but a pass has fewer steps on wide super-nodes.
     """
 
     sparse_degree: float = 24.0
@@ -78,7 +81,7 @@ class Parameters:
     spanner_keep: float = 0.25
     weight_class: float = 3.0
     radius: int = 3
-    off_tree_share: float = 0.45
+    off_tree_share: float = 0.4
     sample_stretch: float = 2.5
     alpha: float = 4.0
     subset_passes: int = 3
@@ -87,7 +90,7 @@ class Parameters:
     congestion: float = 2.0
     elimination_rounds: int = 10
     shrink: float = 0.45
-    edges_per_terminal: float = 3.0
+    edges_per_terminal: float = 6.0
     sketch_columns: int = 16
     sketch_eps: float = 0.01
     inner: str = "auto"
@@ -98,6 +101,7 @@ class Parameters:
     last_graph: int = 200
     sketch_loss: float = 0.15
     outer: str = "cg"
+    terminal_surplus: float = 2.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -106,7 +110,7 @@ class Parameters:
                 whole(value, name, 1)
             elif field.type == "float" and positive(value, name) >= 1 and name in _SHARES:
                 raise InputError(f"{name} must be below 1, not {value!r}")
-        one_of(self.inner, "inner", ("auto", "jacobi", "multigrid", "cholesky", "chebyshev", "gather", "minor"))
+        one_of(self.inner, "inner", ("auto", "jacobi", "multigrid", "cholesky", "minor"))
         one_of(self.outer, "outer", ("cg", "chebyshev"))
         for name, holds, rule in (
             ("alpha", self.alpha > 2, "above 2, or the Jacobi series may diverge"),

@@ -38,8 +38,9 @@ def build_chain(graph: Multigraph, run: Run, setup: Setup, outer: Link, depth: i
         dense = setup.dense if graph.host else factor_dense
         return Elimination(graph.n, dense(graph.graph(outer)), None)
     most_edges = parameters.shrink * graph.m
+    most_terminals = min(parameters.terminal_surplus * most_edges / parameters.edges_per_terminal, graph.n / 2)
     with graph.scope(f"level {depth}"):
-        eliminated = eliminate(graph, min(most_edges / parameters.edges_per_terminal, graph.n / 2), run, outer)
+        eliminated = eliminate(graph, most_terminals, run, outer)
         minor, places = approx_schur(graph, eliminated.terminals, most_edges, run)
     if minor.n == graph.n:  # no node went, and the chain must end
         minor, places = eliminated.schur, np.arange(eliminated.schur.n)
