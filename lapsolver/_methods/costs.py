@@ -9,11 +9,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from lapsolver._base.limits import memory_limit
-from lapsolver._graphs.graph import INDEX, Graph
-from lapsolver.kernels.direct.band import stays_narrow
+from lapsolver._graphs.graph import Graph
+from lapsolver._methods.shapes import is_strip
 
 BYTES = 10
 """For each entry of a factor, with its share of the indices."""
@@ -25,8 +23,7 @@ _ENTRY, _FLOP = 7, 0.014  # of making a factor
 _SUBSTITUTION, _WIDE_SUBSTITUTION = 0.45, 0.08  # for each entry of a factor
 _CALLS = 600_000  # of Python, whatever the graph
 _WEIGHTINGS = 8  # that are taken to share an analysis, once there is a second
-_NARROW_STEPS = 3  # times the usual, on a narrow graph
-_NARROW, _PROBE, _LEAST_NARROW = 24, 2000, 10_000  # nodes: across, in a probe, and in all
+_NARROW_STEPS = 3  # times the usual, on a strip
 _FEWEST_IN_A_BLOCK = 3
 
 
@@ -65,7 +62,7 @@ def budget_for(graph: Graph, work: Work) -> Budget | None:
     """None if even a factor of the least fill that is usual for so many cycles would not pay."""
     if work.solves == math.inf:
         return Budget(math.inf)
-    n, entries, narrow = graph.n, graph.entries, _is_narrow(graph)
+    n, entries, narrow = graph.n, graph.entries, is_strip(graph)
     per_entry, per_node = _COLUMN if work.wide else _SOLVE
     solving = work.solves * (per_entry * entries + per_node * n) * (_NARROW_STEPS if narrow else 1)
     analysis = (_NARROW_ANALYSIS if narrow else _ANALYSIS) * entries + _CALLS
@@ -75,16 +72,3 @@ def budget_for(graph: Graph, work: Work) -> Budget | None:
     budget = Budget(solving + setup, work.solves * (_WIDE_SUBSTITUTION if work.wide else _SUBSTITUTION))
     cycles = max(graph.edges - n, 0)
     return budget if budget.allows(2 * n + (1 if narrow else 11) * cycles, 0) else None
-
-
-def _is_narrow(graph: Graph) -> bool:
-    """Whether it is like a ladder or a strip, where iterations are slow and an order is easily found.
-
-    What is narrow and thin as well is left to peeling.
-    """
-    n = graph.n
-    if n < _LEAST_NARROW or graph.entries > _NARROW * n or graph.sample.thin > 0.3:
-        return False
-    queue = np.empty(_PROBE, INDEX)
-    sources = n // 2, n // 5, n - n // 5
-    return all(stays_narrow(graph.indptr, graph.indices, i, _NARROW, np.zeros(n, np.uint8), queue) for i in sources)

@@ -9,12 +9,14 @@ import numpy as np
 
 from lapsolver._graphs.graph import Graph
 from lapsolver._levels.chain import Chain
+from lapsolver._levels.condensing import CONDENSING, condense
 from lapsolver._levels.factor import NO_FACTOR, Factor
 from lapsolver._levels.level import Level
 from lapsolver._methods.cholesky import cholesky
 from lapsolver._methods.jacobi import jacobi
 from lapsolver._methods.multigrid import multigrid
-from lapsolver._methods.setup import PEELED, Setup
+from lapsolver._methods.setup import PEELED, Setup, precision_for
+from lapsolver._methods.shapes import Shape, shape_of
 from lapsolver._systems.system import System
 
 RECIPES: dict[str, Callable[[Graph, Setup], Level]] = {"jacobi": jacobi, "multigrid": multigrid, "cholesky": cholesky}
@@ -23,6 +25,7 @@ ON_A_NETWORK = ("chebyshev", "gather")
 METHODS = ("auto", *RECIPES, "direct", "minor", *ON_A_NETWORK)
 
 _UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
+_SCATTERED = 100_000  # nodes, up to which condensing leaves so few that their numbering does not matter
 _SMALL_CORE = 0.2  # of the entries, under which float32 saves less in the loop than its second correction costs
 
 
@@ -36,13 +39,18 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
     if system.signs:
         return _as_given(system, setup)
 
+    shape = Shape.OTHER
     if method == "auto":
         if (graph.n <= _UNPEELED or not setup.is_thin(graph)) and (factor := setup.outright(graph)):
             return "cholesky", Chain(factor, None)
-        if graph.n > setup.direct and not setup.is_thin(graph) and setup.expands(graph):
-            method = "jacobi"
-    if method == "jacobi":
-        return method, Chain(NO_FACTOR, jacobi(graph, setup))
+        if graph.n > setup.direct and not setup.is_thin(graph):
+            shape = shape_of(graph)
+    if method == "jacobi" or shape is Shape.EXPANDER:
+        return "jacobi", Chain(NO_FACTOR, jacobi(graph, setup))
+    if shape is Shape.LADDER:
+        return _condensed(system, NO_FACTOR, graph, setup.forest().order, setup)
+    if shape is Shape.COMMUNITIES and graph.n <= _SCATTERED:
+        return _condensed(system, NO_FACTOR, graph, None, setup)
 
     exact, graph = _reduced(graph, setup)
     if graph.n <= setup.direct:
@@ -52,18 +60,33 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         setup.stage = replace(setup.stage, dtype=np.float64)
 
     if method == "auto":
-        peeled = bool(exact.blocks)  # else the questions above have been asked of this very graph
-        if peeled and (factor := setup.outright(graph)):
-            return "cholesky", Chain(exact.then(factor), None)
-        method = "jacobi" if peeled and setup.expands(graph) else "multigrid"
+        if exact.blocks:  # else the questions above have been asked of this very graph
+            if factor := setup.outright(graph):
+                return "cholesky", Chain(exact.then(factor), None)
+            shape = shape_of(graph)
+        if shape is Shape.COMMUNITIES:
+            return _condensed(system, exact, graph, None, setup)
+        method = "jacobi" if shape is Shape.EXPANDER else "multigrid"
     core = [graph]  # handed on, as in `multigrid`
     del graph
     return method, Chain(exact, RECIPES[method](core.pop(), setup))
 
 
+def _condensed(
+    system: System, exact: Factor, graph: Graph, order: np.ndarray | None, setup: Setup
+) -> tuple[str, Chain]:
+    """Eliminate what makes few edges, which of a ladder is all."""
+    condensed, core = condense(graph, order)
+    exact = exact.then(condensed)
+    if factor := setup.dense(core) if core.n <= setup.direct else setup.outright(core):
+        return "cholesky", Chain(exact.then(factor), None)
+    setup.stage = replace(setup.stage, dtype=precision_for(system, core.n))
+    return "multigrid", Chain(exact, multigrid(core, setup))
+
+
 def refresh_chain(chain: Chain, system: System, setup: Setup) -> Chain:
     """The chain for new weights on the same pattern. Exact eliminations are redone: their order depends on it alone."""
-    if not chain.level:
+    if not chain.level or any(action == CONDENSING for action, _, _ in chain.substitution.rows()):
         return build_chain(system, setup)[1]
     exact, graph = _reduced(system.graph, setup) if chain.reduced else (NO_FACTOR, system.graph)
     return Chain(exact, chain.level.refreshed(graph, setup.team), chain.loop)

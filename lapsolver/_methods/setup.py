@@ -21,9 +21,8 @@ from lapsolver._levels.level import Level
 from lapsolver._levels.peeling import peel, strip_trees
 from lapsolver._levels.revisit import Revisit
 from lapsolver._methods.parameters import Parameters
+from lapsolver._methods.shapes import LONG_ROW
 from lapsolver._systems.system import System
-from lapsolver.kernels.solver import structure
-from lapsolver.kernels.solver.cliques import share_in_cliques
 
 PEELED = 0.8
 """A peeling that leaves a greater share of the nodes was not worth it."""
@@ -31,9 +30,6 @@ PEELED = 0.8
 _SINGLE_RANGE = 1e7
 _OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
 _ENDING, _ENDING_UPDATES = 700, 200_000
-_LONG_ROW = 32  # entries
-_MOST_FAINT, _WELL_HELD = 0.15, 12  # a share of the edges; and the others in a row that make up for more
-_SOME_CLIQUES, _ALL_CLIQUES = 0.35, 0.88  # shares of the nodes
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _MOSTLY_LEAVES = 0.5  # of the nodes
 _CACHED = 20_000  # nodes whose vectors stay in cache in any order
@@ -59,16 +55,6 @@ def precision_for(system: System, n: int) -> type:
     """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
     narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.certified
     return np.float32 if narrow and n > _CACHED else np.float64
-
-
-def _has_communities(graph: Graph) -> bool:
-    """Whether small cliques abound. Balls grow fast, yet the cliques that hang by few edges hold Jacobi back.
-
-    Where there is nothing but cliques, they are mostly alike, and Jacobi ends in a few steps.
-    """
-    if graph.entries >= _LONG_ROW * graph.n:
-        return False
-    return _SOME_CLIQUES < share_in_cliques(*graph.arrays) < _ALL_CLIQUES
 
 
 class InnerSolver(Protocol):
@@ -111,7 +97,7 @@ class Setup:
         return Operator.build(graph, self.stage.dtype, self.team)
 
     def jacobi_operator(self, graph: Graph) -> Operator:
-        if graph.diagonal and graph.entries >= _LONG_ROW * graph.n:
+        if graph.diagonal and graph.entries >= LONG_ROW * graph.n:
             return RowOperator.of(graph, self.team)
         return self.operator(graph)
 
@@ -122,19 +108,6 @@ class Setup:
     def is_thin(self, graph: Graph) -> bool:
         """Whether peeling would remove enough of the work to pay for itself."""
         return (graph.sample.thin + graph.sample.three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
-
-    def expands(self, graph: Graph) -> bool:
-        """Whether balls around a few nodes grow fast enough for Jacobi to be worth a try."""
-        faint = graph.sample.faint
-        if faint > _MOST_FAINT and (1 - faint) * graph.entries < _WELL_HELD * graph.n:  # heavy pairs will hang loose
-            return False
-        seen, queue = np.zeros(graph.n, np.uint8), np.empty(min(graph.n // 3, 200 + graph.n // 20, 2000), INDEX)
-
-        def grows(quarter: int) -> bool:
-            return structure.expansion(*graph.arrays, graph.n * quarter // 4, seen, queue) >= 1.9
-
-        expanding = vote if (vote := grows(1)) == grows(3) else grows(2)
-        return expanding and not _has_communities(graph)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
         """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first.

@@ -131,8 +131,8 @@ def test_auto_drops_expanders_and_cubes_before_it_orders_them(L, monkeypatch):
     assert Solver(L, solves=12)._engine.first.method != "direct"
 
 
-@pytest.mark.parametrize("L", [gallery.grid(6000, 2), gallery.reweighted(gallery.grid(8, 1500), 4)])
-def test_auto_factors_a_narrow_graph_for_one_solve(L):
+@pytest.mark.parametrize("L", [gallery.grid(3000, 4), gallery.reweighted(gallery.grid(8, 1500), 4)])
+def test_auto_factors_a_strip_for_one_solve(L):
     solution = Solver(L).run(noise(L))
     assert solution.method == "direct" and meets(L, noise(L), solution.x)
 
