@@ -75,6 +75,7 @@ KINDS: dict[str, Callable[[int], sp.csr_array]] = {
     "jumps": jumps,
     "heavy tails": lambda edges: weighted(cube(edges), lambda u, v, random: random.pareto(0.7, u.size) + 1e-3),
     "mesh": lambda edges: gallery.mesh(edges // 3),
+    "surface": lambda edges: gallery.surface(edges // 3),
     "road": road,
     "knn": lambda edges: gallery.nearest_neighbours(edges // 9),
     "small world": lambda edges: gallery.small_world(edges // 4),

@@ -117,4 +117,11 @@ def trial(peer: str, L: sp.csr_array, b: np.ndarray, limit: float) -> Runs | Non
     count = 3 if limit < 0.2 else 1
     if peer in boomeramg.VARIANTS:
         return boomeramg.run(peer, L, b, count, limit + 0.02)
-    return measure.forked(functools.partial(run, peer, L, b, count), count * limit + 0.1)
+
+    def attempt() -> Runs | None:
+        try:
+            return run(peer, L, b, count)
+        except (ValueError, RuntimeError) as error:  # as for a negative weight
+            return print(f"{peer} refuses: {error}", flush=True)
+
+    return measure.forked(attempt, count * limit + 0.1)

@@ -62,7 +62,8 @@ def _wide_weights() -> None:
 
 def _forms() -> None:
     grid = gallery.grid(30, 30)
-    _solve(grid + grid @ grid, eps=1e-3)  # negative weights
+    _solve(gallery.surface(5000))
+    _solve(grid + grid @ grid, eps=1e-3)  # negative weights that are hard to prove
     _solve(grid - 0.1 * sp.eye_array(900), eps=1e-3)  # indefinite
     _solve(sp.diags_array(np.linspace(1, 2, 900)) @ grid)
     _solve(grid, fixed={0: 1})
