@@ -77,14 +77,15 @@ def test_every_block_is_charged_and_a_step_of_chebyshev_has_no_global_sum():
     assert sum(line["calls"] for line in loop if line["primitive"] == "gather") > solution.iterations
 
 
-def test_rounds_grow_linearly_in_the_digits():
+@pytest.mark.parametrize(("outer", "spread"), [("chebyshev", 1.5), ("cg", 2)])  # the second converges unevenly
+def test_rounds_grow_linearly_in_the_digits(outer, spread):
     L, accountant, rounds = gallery.grid(30, 30), Accountant(), [0]
-    solver = Solver(L, method="minor", accountant=accountant)
+    solver = Solver(L, method=Parameters(outer=outer), accountant=accountant)
     for eps in 1e-2, 1e-4, 1e-6, 1e-8, 1e-10:
         solver.solve(balanced_rhs(L), eps)
         rounds.append(accountant.solve_rounds)
     increments = np.diff(rounds, 2)
-    assert 0 < increments.max() < 1.5 * increments.min()
+    assert 0 < increments.max() < spread * increments.min()
 
 
 def test_the_measured_interval_holds_the_spectrum_closely():
