@@ -30,7 +30,7 @@ def solve_columns(
         else:
             solved = _solve_block(engine, b, x0, goal, team)
     if solved.doubt:
-        _warn_of_node(solved.solution, *solved.doubt, goal)
+        warn_of_node(solved.solution, *solved.doubt, goal)
     return solved.solution, solved.removed
 
 
@@ -77,7 +77,7 @@ def _panels(count: int) -> Iterator[tuple[slice, tuple[int, ...]]]:
         yield slice(column, column + 1), ()
 
 
-def _warn_of_node(solution: Solution, column: int, row: int, goal: Goal) -> None:
+def warn_of_node(solution: Solution, column: int, row: int, goal: Goal) -> None:
     name = row if goal.names is None else goal.names[row]
     name = name.item() if isinstance(name, np.generic) else name
     where = f" in column {column}" if solution.node_error.size > 1 else ""
