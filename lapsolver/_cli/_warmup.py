@@ -51,6 +51,7 @@ def _reuse() -> None:
 def _direct() -> None:
     for L in (gallery.mesh(_LARGE), gallery.tree(5000, 500), _leaky_grid()):
         _solve(L, 9, method="direct")
+    _solve(gallery.grid(2000, 2))  # a ladder is condensed
 
 
 def _wide_weights() -> None:
