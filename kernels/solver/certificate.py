@@ -51,7 +51,7 @@ def residual(
         if leak.size:
             current = own * leak[i]
             high, low = _add(high, low, zero - current)
-            twice, slack = current * own * 2.0, magnitude(low)
+            twice = current * own * 2.0  # `low` is still exact: a node with a leak has no mean
         p, stop = int64(indptr[i]), int64(indptr[i + 1])
         if stop - p >= 4 * ROWS:
             highs = lows = energies = slacks = zeros(load(x, 0))

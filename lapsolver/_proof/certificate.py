@@ -199,7 +199,7 @@ class Certifier:
         norm, dust, reach = np.sqrt(twice / 2), UNIT * rounded, self.components.reach
         rounding = dust * reach + 4 * UNIT * norm + UNDERFLOW
         error = length * reach + rounding
-        if not (error <= eps / 2 * norm + 2 * UNDERFLOW).all():
+        if not all((error <= eps / 2 * norm + 2 * UNDERFLOW).tolist()):
             error = np.fmin(error, np.sqrt(self.route(r)[0]) + rounding)
         return Verdict(error * self._margin**2, norm / self._margin, np.sqrt(squares), dust)
 
@@ -211,5 +211,5 @@ class Certifier:
         inherited = 2 * UNIT * self.inner(abs(r), np.ones_like(r)) + verdict.dust
         norm, _, dust = self._residual(r, np.zeros((self.sizes.size, self.work.words)), correction, r)
         rest = self._bound(r, dust + inherited)
-        error = (norm + rest + 4 * UNIT * (norm + verdict.norm) + UNDERFLOW) * self._margin**2
+        error = (norm + rest + 4 * UNIT * verdict.norm + UNDERFLOW) * self._margin**2
         return replace(verdict, error=np.fmin(verdict.error, error)), rest <= norm

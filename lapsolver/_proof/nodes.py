@@ -5,6 +5,7 @@ An error e has |e_u - e_v| ≤ ‖e‖_L √R(u, v), and the forest's diameter i
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -45,8 +46,9 @@ class Reading(NamedTuple):
 
     @property
     def excess(self) -> np.ndarray:
-        """At most 1 where the goal is met."""
-        return np.where(self.bound <= self.allowed, 0.0, np.fmin(self.bound / self.allowed, np.inf))
+        """The factor by which the goal is missed, and zero where it is met."""
+        met = self.bound <= self.allowed
+        return np.where(met, 0.0, np.fmin(self.bound / self.allowed, np.inf))
 
 
 class Gauge:
@@ -61,8 +63,24 @@ class Gauge:
         """Whether `Cuts` can take over."""
         self.binding = allowance.share is not None or allowance.atol is not None
         self._plain = self.components.label is None and allowance.scale is None and not certifier.system.covered
-        self._reach = np.sqrt(self.components.diameters * certifier.softness)[:, None] * certifier.margin**2
-        self._mean = self.components.sizes[:, None]
+        self._margin = certifier.margin**2
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        return np.sqrt(self.components.diameters * self.certifier.softness)[:, None] * self._margin
+
+    @cached_property
+    def _largest_scale(self) -> np.ndarray:
+        """On each component."""
+        assert self.allowance.scale is not None
+        scale = np.multiply.outer(abs(self.allowance.scale), np.ones(self.certifier.work.tail))
+        return np.maximum(self._survey(self._users_label, scale, scale)[:, HIGH], 0)
+
+    @cached_property
+    def _users_label(self) -> np.ndarray:
+        """A component and its twin have one bound, and hold the same unknowns of the user's."""
+        system, label = self.certifier.system, self.label
+        return np.minimum(label[: system.n], label[system.n :]) if system.covered else label
 
     @cached_property
     def label(self) -> np.ndarray:
@@ -77,23 +95,30 @@ class Gauge:
 
     def read(self, verdict: Verdict, x: np.ndarray, extent: np.ndarray, r: np.ndarray | None) -> Reading:
         """`extent` is what `project` returned for x, and r its residual if that is still at hand."""
-        figures = extent[None] if self._plain else self._survey(self.label, x, x if r is None else r)
-        largest = np.maximum(figures[:, HIGH], figures[:, NEGATED_LOW])
-        bound = verdict.error * self._reach
-        if not self._plain and r is not None:
-            largest = np.maximum(largest, 0)
-            bound = np.fmin(bound, self._local(verdict, x, r, figures[:, SIZE], largest))
-        if self.components.label is not None or self._mean[0, 0]:
-            # The error of the mean: a sum of n terms is off by at most n roundings of the sum of their magnitudes.
-            mean = abs(figures[:, SUM]) / self._mean + UNIT * self._mean * largest
-            bound = bound + np.where(self._mean > 0, mean * self.certifier.margin**2, 0.0)
         if self._plain:
-            return Reading(bound, self._allowed(figures, largest))
+            return self._read_one(verdict, extent)
+        figures, sizes = self._survey(self.label, x, x if r is None else r), self.components.sizes[:, None]
+        largest = np.maximum(np.maximum(figures[:, HIGH], figures[:, NEGATED_LOW]), 0)
+        bound = verdict.error * self._reach
+        if r is not None:
+            bound = np.fmin(bound, self._local(verdict, r, figures[:, SIZE], largest))
+        bound += np.where(sizes > 0, self._mean(figures[:, SUM], largest, sizes), 0.0)
         return self.reading(bound, x, figures)
 
-    def _local(
-        self, verdict: Verdict, x: np.ndarray, r: np.ndarray, length: np.ndarray, largest: np.ndarray
-    ) -> np.ndarray:
+    def _read_one(self, verdict: Verdict, extent: np.ndarray) -> Reading:
+        """The usual case, which needs no pass over x: one component, whose unknowns are the user's."""
+        (high, negated_low, total), size = extent, float(self.components.sizes[0])
+        largest = np.maximum(high, negated_low)
+        bound = verdict.error * (self.components.reach * math.sqrt(self.certifier.softness) * self._margin)
+        if size:
+            bound += self._mean(total, largest, size)
+        return Reading(bound[None], self._allowed(high + negated_low, largest)[None])
+
+    def _mean(self, total: np.ndarray, largest: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+        """A bound on x's mean, which should be zero. A sum of n terms is off by at most n² roundings of the largest."""
+        return abs(total) * (self._margin / size) + largest * (self._margin * UNIT * size)
+
+    def _local(self, verdict: Verdict, r: np.ndarray, length: np.ndarray, largest: np.ndarray) -> np.ndarray:
         """A bound from each component's own residual, whose 1-norm is `length`."""
         bound, lone = np.full(length.shape, np.inf), self.components.lone
         if self.certifier.dominant:
@@ -102,30 +127,26 @@ class Gauge:
             if lone.size:
                 drops = ((abs(r[lone]) + TINY).T / self.certifier.graph.leak[lone]).max(axis=-1)
                 bound[0] = (drops + UNIT * largest[0] + TINY) * self.certifier.margin
-        return np.where((length == 0) & (largest == 0), 0.0, bound)  # no demand, and no potential
+        # Where x and r are zero, b is constant: its entries are so near its computed mean that they subtract exactly.
+        return np.where((length == 0) & (largest == 0), 0.0, bound)
 
     def reading(self, bound: np.ndarray, x: np.ndarray, figures: np.ndarray | None = None) -> Reading:
         """In the user's unknowns, from a bound for each component in the system's. `figures` are x's, if known."""
-        scale, system, label = self.allowance.scale, self.certifier.system, self.label
-        if system.covered:  # a component and its twin have one bound, and the same unknowns of the user's
-            label, x, figures = np.minimum(label[: system.n], label[system.n :]), x[: system.n], None
-        if scale is not None:
-            bound = bound * (abs(scale).max(initial=0) * (1 + 4 * UNIT))
-            x, figures = (x.T * scale).T, None
-        if figures is None:
-            figures = self._survey(label, x, x)
+        scale, system = self.allowance.scale, self.certifier.system
+        if figures is None or system.covered or scale is not None:
+            x = x[: system.n] if scale is None else np.ascontiguousarray((x[: system.n].T * scale).T)
+            figures = self._survey(self._users_label, x, x)
         largest = np.maximum(figures[:, HIGH], figures[:, NEGATED_LOW])
-        if scale is not None:
-            bound = bound + UNIT * np.maximum(largest, 0)  # the product with the scale is rounded
-        allowed = np.where(largest < 0, np.inf, self._allowed(figures, largest))  # no node is there
-        return Reading(np.fmin(bound, np.inf), allowed)
+        if scale is not None:  # the product with it is rounded
+            bound = (bound * self._largest_scale + UNIT * np.maximum(largest, 0)) * self._margin
+        allowed = self._allowed(figures[:, HIGH] + figures[:, NEGATED_LOW], largest)
+        return Reading(np.fmin(bound, np.inf), np.where(largest < 0, np.inf, allowed))  # where no node is, anything
 
-    def _allowed(self, figures: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    def _allowed(self, span: np.ndarray, largest: np.ndarray) -> np.ndarray:
         share, atol = self.allowance.share, self.allowance.atol
         if atol is not None or share is None:
-            return np.broadcast_to(np.inf if atol is None else atol, largest.shape)
-        rounding = ROUNDING if self.exact else _COARSE_ROUNDING
-        return np.maximum(share * (figures[:, HIGH] + figures[:, NEGATED_LOW]), rounding * largest)
+            return np.full(largest.shape, np.inf if atol is None else atol)
+        return np.maximum(share * span, (ROUNDING if self.exact else _COARSE_ROUNDING) * largest)
 
     def _survey(self, label: np.ndarray, x: np.ndarray, r: np.ndarray) -> np.ndarray:
         """Each component's `vectors.FIGURES`."""

@@ -18,6 +18,7 @@ from lapsolver._solver import columns
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.refinement import Attempt, Refinement
 from lapsolver._solver.solution import Solution
+from lapsolver._solver.standing import NODE_ERROR, some
 from lapsolver._systems.system import System
 
 if TYPE_CHECKING:
@@ -75,26 +76,28 @@ class Bench:
             demand, b_exponent, borrowed = self._demand(b)  # b is 2^b_exponent times the panel that is solved for
             x_exponent = b_exponent - system.exponent
             refinement = Refinement(self._certifier, demand, goal, _allowance(goal, b_exponent, x_exponent))
-            if refinement.size[:k].min() < _VANISHING and (solved := self._magnified(refinement, b, x0, x, b_exponent)):
+            if min(refinement.size.tolist()[:k]) < _VANISHING and (
+                solved := self._magnified(refinement, b, x0, x, b_exponent)
+            ):
                 return solved
             if x0 is not None:
                 refinement.start_from(self._panel(x0, -x_exponent))
         self._pursue(refinement, k)
         self._finish(refinement, k, refinement.maxiter - refinement.steps)
-        best = refinement.best.reshape(system.graph.n, work.words)[:n, :k]
-        if x is None and not (system.covered or x_exponent.any()):
-            return self._solved(refinement, best, refinement.node_error)
+        best = refinement.standing.best.reshape(system.graph.n, work.words)[:n, :k]
+        if x is None and not (system.covered or some(x_exponent)):
+            return self._solved(refinement, best, refinement.standing.figures[NODE_ERROR])
         x = np.empty((n, k)) if x is None else x
         self._restore(refinement, best, x_exponent, x)
-        node_error = np.ldexp(refinement.node_error, x_exponent)
+        node_error = np.ldexp(refinement.standing.figures[NODE_ERROR], x_exponent)
         solved = self._solved(refinement, x, node_error + TINY * ((x_exponent < 0) & (refinement.size > 0)))
-        work.spare += [refinement.r, refinement.best] if borrowed else [refinement.r, refinement.best, demand]
+        work.spare += [refinement.r, refinement.standing.best, *([] if borrowed else [demand])]
         return solved
 
     def _solved(self, refinement: Refinement, x: np.ndarray, node_error: np.ndarray) -> Solved:
         k, doubt = x.shape[1], None
-        if refinement.goal.atol is None and not refinement.finished:
-            missed = np.flatnonzero(refinement.accurate & ~refinement.done)
+        if refinement.goal.atol is None and not refinement.standing.finished:
+            missed = np.flatnonzero(refinement.standing.accurate & ~refinement.standing.done)
             doubt = (int(missed[0]), refinement.worst_node(int(missed[0]))) if missed.size else None
         return Solved(*refinement.outcome(x, node_error[:k]), doubt)
 
@@ -148,13 +151,13 @@ class Bench:
 
     def _finish(self, refinement: Refinement, k: int, most_sweeps: int) -> None:
         """Hand the columns that the chains left short to the finisher, unless float64 or `maxiter` stopped them."""
-        if refinement.finished or self.hasty or not (refinement.goal.finish and self._certifier.dominant):
+        if refinement.standing.finished or self.hasty or not (refinement.goal.finish and self._certifier.dominant):
             return
-        hopeful = refinement.accurate | (self._span > _WIDE)
-        waiting = np.flatnonzero((hopeful & ~refinement.done)[:k])
+        hopeful = refinement.standing.accurate | (self._span > _WIDE)
+        waiting = np.flatnonzero((hopeful & ~refinement.standing.done)[:k])
         if waiting.size and (finisher := self.engine.finisher()):
             goal, allowance = replace(refinement.goal, maxiter=max(most_sweeps, 0)), refinement.gauge.allowance
-            b, x = (block.reshape(len(block), self.work.words) for block in (refinement.b, refinement.best))
+            b, x = (block.reshape(len(block), self.work.words) for block in (refinement.b, refinement.standing.best))
             for column in waiting.tolist():
                 self.link.hand_over()
                 own = replace(allowance, atol=None if allowance.atol is None else allowance.atol[column : column + 1])

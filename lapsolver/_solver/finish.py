@@ -18,7 +18,7 @@ from lapsolver._proof.cuts import Cuts, Proof
 from lapsolver._proof.nodes import TINY, Allowance, Gauge, Reading
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.graded import Graded
-from lapsolver._solver.refinement import Column
+from lapsolver._solver.standing import Column
 from lapsolver._systems.system import System
 from lapsolver.kernels.solver.certificate import UNIT
 
@@ -47,11 +47,11 @@ class Finisher:
 
     def finish(self, b: np.ndarray, x: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> Column:
         """Take x to the goal, in at most `goal.maxiter` sweeps."""
-        return _Column(self, b, goal, allowance, team).run(x)
+        return Finishing(self, b, goal, allowance, team).run(x)
 
 
 @dataclass(frozen=True)
-class _Judged:
+class Judged:
     x: np.ndarray
     proof: Proof
     mean: np.ndarray
@@ -72,7 +72,9 @@ class _Judged:
         return float(self.reading.excess.max())
 
 
-class _Column:
+class Finishing:
+    """One column on its way to the goal."""
+
     def __init__(self, finisher: Finisher, b: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> None:
         self.finisher, self.cuts, self.b, self.goal, self.team = finisher, finisher.cuts, b, goal, team
         self.certifier = Certifier(finisher.system, self.cuts.forest, Workspace(team, (), b.size))
@@ -84,27 +86,29 @@ class _Column:
         self.lost = b.size**2 * (2 * TINY / self.cuts.forest.weight.min()) * allowance.rounded
 
     def run(self, x: np.ndarray) -> Column:
-        latest = self._judge(x)
+        resting = (
+            self.cuts.greatest(abs(np.sum(self.demands, axis=0)), self.cuts.label) == 0
+        )  # no sweep would reach their zero
+        latest = self.judge(np.where(resting[self.cuts.label], 0.0, x))
         if not latest.bound < 1 and x.any():
-            latest = self._judge(np.zeros(x.size))
+            latest = self.judge(np.zeros(x.size))
         best, least, sweeps, idle, reason = latest, (latest.error, latest.reading.bound), 0, 0, "maxiter"
         while self._rank(best) > (1, 1) and sweeps < self.goal.most_steps(x.size):
             if not np.isfinite(latest.proof.drops).all() or latest.error == math.inf:
                 reason = "precision"  # x itself would overflow
                 break
             correction = self.finisher.graded(self.team).correction(latest.proof.drops, self.team)
-            moved = self.cuts.means(correction)
-            step = correction - (latest.mean + moved)[self.cuts.label]
-            before, latest, sweeps = latest, self._judge(self._formed(latest.x + step)), sweeps + 1
+            step = self._step(latest, correction)[0]
+            before, latest, sweeps = latest, self.judge(self._formed(latest.x + step)), sweeps + 1
             idle = 0 if self._gained(latest, *least) else idle + 1
             least = min(least[0], latest.error), np.fmin(least[1], latest.reading.bound)
             best = min(latest, best, key=self._rank)
             if self.goal.progress:
                 self.goal.progress(sweeps, min(best.bound, 1.0))
             if idle and self._rank(best)[0] > 1:
-                best = min(self._judge(self._formed(self.cuts.rounded(before.x, step))), best, key=self._rank)
+                best = min(self.judge(self._formed(self.cuts.rounded(before.x, step))), best, key=self._rank)
             if idle and self._rank(best) > (1, 1):
-                tighter, sharp = self._tighten(before, correction, moved, step)
+                tighter, sharp = self.tighten(before, correction)
                 best, reason = min(tighter, best, key=self._rank), "precision" if sharp else "stalled"
                 if idle > (0 if np.array_equal(before.x, latest.x) else 1):
                     break
@@ -116,33 +120,37 @@ class _Column:
         self.certifier.mirror(x)
         return x
 
-    def _rank(self, judged: _Judged) -> tuple[float, float]:
+    def _rank(self, judged: Judged) -> tuple[float, float]:
         """(1, 1) if the goal is met, and more the further it is missed."""
         score = judged.bound if self.goal.rtol is None else judged.residual / self.size
         return max(np.fmin(score / self.goal.tolerance, np.inf), 1), max(judged.excess, 1)
 
-    def _gained(self, judged: _Judged, error: float, bounds: np.ndarray) -> bool:
+    def _gained(self, judged: Judged, error: float, bounds: np.ndarray) -> bool:
         """Whether a bound that still misses its goal is well under the least so far."""
         at_nodes = (judged.reading.bound < bounds / 4) & (judged.reading.excess > 1)
         return bool(at_nodes.any()) or (self._rank(judged)[0] > 1 and judged.error < error / 2)
 
-    def _judge(self, x: np.ndarray) -> _Judged:
+    def judge(self, x: np.ndarray) -> Judged:
         proof, mean = self.cuts.prove(self.demands, x), self.cuts.means(x)
         norm, residual = self.certifier.measure(self.b, self.mean, x, self.r)
         least = min(float(norm[0]), _LARGEST_NORM) / self.certifier.margin
         suspicion = np.empty(x.size)
         suspicion[self.cuts.forest.order] = abs(proof.drops)
         reading = self._reading(proof.spread + abs(mean), x)
-        return _Judged(x, proof, mean, least, float(residual[0]), proof.error, reading, suspicion)
+        return Judged(x, proof, mean, least, float(residual[0]), proof.error, reading, suspicion)
 
     def _reading(self, bound: np.ndarray, x: np.ndarray) -> Reading:
         bound = np.where(bound == 0, 0.0, (bound + self.lost + 4 * TINY) * self.certifier.margin)
         return self.gauge.reading(bound[:, None], x)
 
-    def _tighten(
-        self, judged: _Judged, correction: np.ndarray, moved: np.ndarray, step: np.ndarray
-    ) -> tuple[_Judged, bool]:
-        """The error is the `step`, and the error of x plus its correction. Also returns whether that rest is small."""
+    def _step(self, judged: Judged, correction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The correction, shifted so that it leaves x with zero means; and its own means."""
+        moved = self.cuts.means(correction)
+        return correction - (judged.mean + moved)[self.cuts.label], moved
+
+    def tighten(self, judged: Judged, correction: np.ndarray) -> tuple[Judged, bool]:
+        """The error is the step, and the error of x plus its correction. Also returns whether that rest is small."""
+        step, moved = self._step(judged, correction)
         rest = self.cuts.prove(self.demands, judged.x, correction)
         norm = float(self.certifier.measure(self.b, self.mean, correction, self.r)[0][0])
         error = (norm + rest.error + UNDERFLOW) * self.certifier.margin**2
@@ -152,15 +160,9 @@ class _Column:
         tighter = replace(judged, error=np.fmin(error, judged.error), reading=reading, suspicion=abs(step))
         return tighter, bool(rest.error <= norm or rest.spread.max() <= largest.max())
 
-    def _outcome(self, best: _Judged, sweeps: int, reason: str) -> Column:
+    def _outcome(self, best: Judged, sweeps: int, reason: str) -> Column:
         missed = best.reading.excess[:, 0].argmax() == self.cuts.label
-        return Column(
-            best.x,
-            bound=best.bound if best.x.any() else 1.0,
-            residual=best.residual / self.size,
-            node_error=float(best.reading.bound.max()) + self.lost,
-            excess=best.excess,
-            worst=int(np.argmax(np.where(missed, best.suspicion, -1.0))) % self.finisher.system.n,
-            sweeps=sweeps,
-            reason=reason,
-        )
+        bound, node_error = best.bound if best.x.any() else 1.0, best.reading.bound.max() + self.lost
+        figures = np.array([bound, best.residual / self.size, node_error, best.excess])
+        worst = int(np.argmax(np.where(missed, best.suspicion, -1.0))) % self.finisher.system.n
+        return Column(best.x, figures, worst, sweeps, reason)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from lapsolver._proof.certificate import Certifier, Verdict
 from lapsolver._proof.nodes import Allowance, Gauge
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.solution import Solution
+from lapsolver._solver.standing import BOUND, EXCESS, RESIDUAL, Column, Standing, every, some
 from lapsolver.kernels.solver.certificate import UNIT
 
 _LOOSENESS = 20  # a first guess at the certificate's bound over the true error
@@ -22,9 +22,7 @@ _LEAST_GAIN = 0.3
 _DEPTH = {4: 1e-6, 8: 1e-13}  # by the bytes of a float, the most that one correction is asked to gain
 _FLOOR = 1e-14  # about the least relative error that the forest's bound can show
 _NEAR_FLOOR, _SHORT = 1e-11, 20  # under this bound, a correction that falls so short of its aim has met rounding
-
-Figures = tuple[np.ndarray, ...]
-"""For each column: the relative bound, the relative residual, the bound at the nodes, and its excess."""
+_UNKNOWN = np.full((2, 1), np.inf)
 
 
 @dataclass(frozen=True)
@@ -32,19 +30,6 @@ class Attempt:
     method: str
     chain: Chain
     patience: float
-
-
-class Column(NamedTuple):
-    """A column's best iterate as other means than a refinement's left it, with the figures that a refinement keeps."""
-
-    x: np.ndarray
-    bound: float
-    residual: float
-    node_error: float
-    excess: float
-    worst: int
-    sweeps: int
-    reason: str
 
 
 class Refinement:
@@ -62,23 +47,12 @@ class Refinement:
         self.verdict: Verdict | None = None
         self.r = self.work.blank()
         """The residual of x, for b less its means."""
-        self._best: np.ndarray | None = None
         self._centre()
-        self._solved = self.size == 0
-        unsolved = np.where(self._solved, 0.0, 1.0)
-        unknown = np.where(self._solved, 0.0, np.inf)
-        self._record(unsolved, unsolved.copy(), unknown, unknown.copy() if self.gauge.binding else 0 * unsolved)
+        self.standing = Standing(b.shape, self.size, goal, self.gauge.binding)
         self.steps = 0
         self.iterations = np.zeros(self.size.size, int)
         self.method, self.reason = "", "stalled"
         self._worst: dict[int, int] = {}
-
-    @property
-    def best(self) -> np.ndarray:
-        """In each column, the best iterate so far. All that `_record` keeps speaks of it."""
-        if self._best is None:
-            self._best = np.zeros(self.b.shape)
-        return self._best
 
     def _centre(self) -> None:
         """Find b's `mean` on each group, the 2-norm `removed` with it, and the `size` of the rest, left in r."""
@@ -86,16 +60,17 @@ class Refinement:
         self.mean = certifier.means(self.b)
         self.size = certifier.subtract(self.mean, self.b, self.r)
         self.removed = np.sqrt(certifier.over_groups(self.mean**2))
-        if (self.removed > 1e-8 * self.size).any():  # a second pass makes the mean of a constant exact
+        several = self.gauge.components.label is not None
+        if some(self.removed > (0 if several else 1e-8) * self.size):  # a second pass makes a constant's mean exact
             self.mean += certifier.means(self.r)
             self.size = certifier.subtract(self.mean, self.b, self.r)
 
     def pursue(self, attempt: Attempt, chain: BoundChain, once: bool = False) -> bool:
         """Correct x until the goal is met or out of reach, or `once`. Returns whether another method might help."""
-        self.method = attempt.method
+        self.method, standing = attempt.method, self.standing
         careful = False  # after a correction that gained little, the next is accurate and also tightens the bound
         sharp = False  # whether the bound is known to be close to the true error
-        least = self._distances()  # so far: rounding makes them rise and fall
+        least = self._distances() if self.verdict else _UNKNOWN  # so far: rounding makes them rise and fall
         while self._worth_correcting():
             if self.steps >= self.maxiter:
                 self.reason = "maxiter"
@@ -106,55 +81,55 @@ class Refinement:
             if before and careful:
                 sharp = self._tighten(before, correction)
             applied = self._apply(correction, attempt.chain.operator is None)
-            if self.finished or not applied or gave_up or once:
+            if standing.finished or not applied or gave_up or once:
                 return self._worth_correcting()
             distances = self._distances()
-            fell = (distances[0] < 0.7 * least[0]) | (self.accurate & (distances[1] < 0.7 * least[1]))
-            stalled = before is not None and self.steps < self.maxiter and not (fell & ~self.done).any()
+            fell = (distances[0] < 0.7 * least[0]) | (standing.accurate & (distances[1] < 0.7 * least[1]))
+            stalled = before is not None and self.steps < self.maxiter and not some(fell & ~standing.done)
             if stalled and careful:
                 self.reason = "precision" if sharp else "stalled"
-                return not sharp and not self.accurate.all()
-            at_floor = (self.bound < _NEAR_FLOOR) & (distances[0] > _SHORT * reduction * least[0])
-            careful, least = stalled or bool((at_floor | self.done).all()), np.fmin(least, distances)
+                return not sharp and not standing.accurate.all()
+            at_floor = (standing.figures[BOUND] < _NEAR_FLOOR) & (distances[0] > _SHORT * reduction * least[0])
+            careful, least = stalled or every(at_floor | standing.done), np.fmin(least, distances)
         return False
 
     def _distances(self) -> np.ndarray:
         """Of the latest iterate: its error or residual, whichever the goal is for, and its excess at the nodes."""
-        if self.verdict is None:
-            return np.full((2, 1), np.inf)
+        assert self.verdict
         return np.array([self.verdict.error if self.goal.rtol is None else self.verdict.residual, self._latest_excess])
 
     def _worth_correcting(self) -> bool:
         """Not if only the nodes miss their goal, and by more than the forest's bound can fall: that is for `Cuts`."""
-        if self.finished or not (self.verdict and self.gauge.exact and self.accurate.all()):
-            return not self.finished
-        return bool((self.bound >= _FLOOR * self.excess)[~self.done].any())
+        standing = self.standing
+        if standing.finished or not (self.verdict and self.gauge.exact and standing.accurate.all()):
+            return not standing.finished
+        return bool((standing.figures[BOUND] >= _FLOOR * standing.excess)[~standing.done].any())
 
     def _solve(self, chain: BoundChain, attempt: Attempt, v: np.ndarray, reduction: np.ndarray) -> bool:
         """Replace the residual in v by a correction. Returns whether the loop gave up."""
         size = self.size if self.verdict is None else self.verdict.residual
         progress, steps_before = self.goal.progress, self.steps
-        error_before, most = min(float(self._score.max()), 1.0), self.maxiter - steps_before
+        error_before, most = min(max(self.standing.score.tolist()), 1.0), self.maxiter - steps_before
         if steps_before and error_before < 1:  # a loop that follows rounding may never see its end
             most = min(most, 2 * steps_before + 50)
         with self.certifier.graph.link.scope(attempt.method):
             steps, gave_up = chain.solve(
                 v,
-                np.where(size > 0, size, 1.0),
+                size + (size == 0),
                 reduction,
                 max(most, 1),
                 attempt.patience,
                 progress and (lambda steps, gained: progress(steps_before + steps, error_before * gained)),
             )
         self.steps += steps
-        self.iterations[~self.done] = self.steps
+        self.iterations[~self.standing.done] = self.steps
         return gave_up
 
     def _reduction(self, chain: Chain, careful: bool) -> np.ndarray:
         """What the next correction should gain: all that is needed, in equal shares if its precision falls short."""
         if careful or not chain.operator:
             return np.full(self.size.size, _CAREFUL)
-        verdict, tolerance = self.verdict, self.goal.tolerance
+        verdict, tolerance, standing = self.verdict, self.goal.tolerance, self.standing
         from_zero = max(tolerance / _LOOSENESS, UNIT)
         if verdict is None:
             needed = np.full(self.size.size, from_zero)
@@ -162,12 +137,12 @@ class Refinement:
             needed = np.where(verdict.norm > 0, _AIM * tolerance * verdict.norm / verdict.error, from_zero)
         else:
             needed = _AIM * tolerance * self.size / verdict.residual
-        if verdict is not None and self.accurate.any():
-            needed = np.where(self.accurate, _AIM / self.excess, needed)
+        if verdict is not None and some(standing.accurate):
+            needed = np.where(standing.accurate, _AIM / standing.excess, needed)
         if verdict is not None and self.goal.rtol is None:
             needed = np.fmax(needed, UNIT * verdict.norm / verdict.error)  # no x is better than its rounding
         needed = np.fmin(np.fmax(needed, 1e-30), _LEAST_GAIN)
-        needed[self.done] = _LEAST_GAIN
+        needed[standing.done] = _LEAST_GAIN
         corrections = np.ceil(np.log(needed) / math.log(_DEPTH[chain.dtype.itemsize]))
         return needed ** (1 / corrections)
 
@@ -176,7 +151,7 @@ class Refinement:
         assert self.x is not None
         tighter, sharp_columns = self.certifier.tighten(verdict, self.r, correction)
         self._accept(self.x, tighter, self._extent, None)
-        return bool((sharp_columns | self.done).all())
+        return every(sharp_columns | self.standing.done)
 
     def _apply(self, correction: np.ndarray, exact: bool) -> bool:
         """Add x to the correction, which becomes the iterate, unless it overflows. An `exact` one is judged quickly."""
@@ -185,18 +160,18 @@ class Refinement:
         self.r = self.work.blank()
         if exact and previous is None and self.gauge.exact and self.goal.rtol is None:
             verdict = self.certifier.glance(self.b, self.mean, correction, self.r, self.goal.eps)
-            if np.isfinite(verdict.residual).all():
+            if every(np.isfinite(verdict.residual)):
                 self._accept(correction, verdict, extent, self.r)
-                if self.finished:
+                if self.standing.finished:
                     return True
         verdict = self._judge(correction)
-        if not np.isfinite(verdict.residual).all():
+        if not every(np.isfinite(verdict.residual)):
             self.x = np.zeros(self.b.shape) if previous is None else previous
             self.verdict, self._extent = self._judge(self.x), self.certifier.extent(self.x)
-            self._latest_excess = self.excess
+            self._latest_excess = self.standing.excess
             return False
         self._accept(correction, verdict, extent, self.r)
-        if previous is not None and previous is not self._best:
+        if previous is not None and not self.standing.holds(previous):
             self.work.spare.append(previous)
         return True
 
@@ -208,40 +183,14 @@ class Refinement:
     def _judge(self, x: np.ndarray) -> Verdict:
         return self.certifier.judge(self.b, self.mean, x, self.r)
 
-    def _figures(self, x: np.ndarray, verdict: Verdict, extent: np.ndarray, r: np.ndarray | None) -> Figures:
-        figures = verdict.bound, verdict.residual / self.size, *self.gauge.worst(verdict, x, extent, r)
-        return tuple(np.where(self._solved, 0.0, figure) for figure in figures) if self._solved.any() else figures
+    def _figures(self, x: np.ndarray, verdict: Verdict, extent: np.ndarray, r: np.ndarray | None) -> np.ndarray:
+        return np.array([verdict.bound, verdict.residual / self.size, *self.gauge.worst(verdict, x, extent, r)])
 
     def _accept(self, x: np.ndarray, verdict: Verdict, extent: np.ndarray, r: np.ndarray | None) -> None:
         """Make x the iterate, and keep it as the best in the columns where it is."""
-        figures = bound, residual, _, excess = self._figures(x, verdict, extent, r)
-        if self.goal.rtol is None:
-            # Zero has error 1, and each step lowers the true error, even while the bound is still too loose to tell.
-            score, better = bound, (bound < self.bound) | ((self.bound >= 1) & np.isfinite(verdict.error))
-        else:
-            score, better = residual, residual < self.residual
-        if self.accurate.any():  # those columns must stay so, and a later x is better unless the nodes say otherwise
-            gained = (excess <= np.where(self.done, 1, 2 * self.excess)) & (better | ~self.done)
-            better = np.where(self.accurate, (score <= self.goal.tolerance) & gained, better)
-        self.x, self.verdict, self._extent, self._latest_excess = x, verdict, extent, excess
-        if (better | self._solved).all():
-            self._best = x
-        else:
-            self._best = np.where(better, x, self.best)
-            kept = self.bound, self.residual, self.node_error, self.excess
-            figures = tuple(np.where(better, new, old) for new, old in zip(figures, kept, strict=True))
-        self._record(*figures)
-
-    def _record(self, bound: np.ndarray, residual: np.ndarray, node_error: np.ndarray, excess: np.ndarray) -> None:
-        """How good the best iterate is. `excess` is the most by which a node's bound is over its goal, if it is."""
-        self.bound, self.residual, self.node_error, self.excess = bound, residual, node_error, excess
-        self.accurate = self._score <= self.goal.tolerance
-        self.done = self.accurate & (excess <= 1)
-        self.finished = bool(self.done.all())
-
-    @property
-    def _score(self) -> np.ndarray:
-        return self.bound if self.goal.rtol is None else self.residual
+        figures = self._figures(x, verdict, extent, r)
+        self.x, self.verdict, self._extent, self._latest_excess = x, verdict, extent, figures[EXCESS]
+        self.standing.offer(x, figures, verdict.error)
 
     def start_from(self, x0: np.ndarray) -> None:
         """Take the columns of a guess that are nearer the solution than zero is."""
@@ -256,42 +205,38 @@ class Refinement:
 
     def rejudge(self, x: np.ndarray) -> None:
         """Put x, a rounded copy of the best, in its place."""
-        self._best, self.reason = x, "precision"
-        self._record(*self._figures(x, self._judge(x), self.certifier.extent(x), self.r))
+        self.reason = "precision"
+        self.standing.replace(x, self._figures(x, self._judge(x), self.certifier.extent(x), self.r))
 
     def adopt(self, k: int, column: Column) -> None:
-        """Make this the best iterate in column k, unless it is worse."""
-        score = column.bound if self.goal.rtol is None else column.residual
-        self.iterations[k] = self.steps + column.sweeps
-        if score <= max(self._score[k], self.goal.tolerance) or self.bound[k] >= 1:
-            self.best.reshape(-1, self.size.size)[:, k] = column.x
-            self.bound[k], self.residual[k], self.node_error[k], self.excess[k] = column[1:5]
-            self._record(self.bound, self.residual, self.node_error, self.excess)
+        """Take in what the finisher made of column k."""
+        self.iterations[k] += column.sweeps
+        if self.standing.adopt(k, column):
             self._worst[k] = column.worst
-        if not self.done[k]:
+        if not self.standing.done[k]:
             self.reason = column.reason
 
     def worst_node(self, k: int) -> int:
         """The user's row that the bound at the nodes owes most to, in column k."""
         if k in self._worst:
             return self._worst[k]
-        x = self.best
+        x = self.standing.best
         reading = self.gauge.read(self._judge(x), x, self.certifier.extent(x), self.r)
         return self.certifier.weakest(reading.excess[self.gauge.label, k])
 
     def outcome(self, x: np.ndarray, node_error: np.ndarray) -> tuple[Solution, np.ndarray]:
         """The record for the best iterate and its bound in the user's units; and each column's share removed."""
-        k = x.shape[1]
-        converged, removed = (self.accurate if self.goal.atol is None else self.done)[:k], self.removed[:k]
+        k, standing = x.shape[1], self.standing
+        converged, removed = (standing.accurate if self.goal.atol is None else standing.done)[:k], self.removed[:k]
         solution = Solution(
             x,
-            error_bound=self.bound[:k],
+            error_bound=standing.figures[BOUND, :k],
             certified=self.certifier.certified,
-            residual=self.residual[:k],
+            residual=standing.figures[RESIDUAL, :k],
             iterations=self.iterations[:k],
             converged=converged,
-            reason=np.where(converged, "converged", self.reason),
+            reason=np.array(["converged" if flag else self.reason for flag in converged.tolist()]),
             method=self.method,
             node_error=node_error,
         )
-        return solution, np.where(removed > 0, removed / np.hypot(removed, self.size[:k]), 0.0)
+        return solution, np.fmax(removed / np.hypot(removed, self.size[:k]), 0.0)

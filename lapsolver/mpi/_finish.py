@@ -13,7 +13,7 @@ from lapsolver._methods.setup import MakeSolver
 from lapsolver._proof.nodes import Allowance
 from lapsolver._solver.finish import Finisher
 from lapsolver._solver.goal import Goal
-from lapsolver._solver.refinement import Column
+from lapsolver._solver.standing import Column
 from lapsolver._systems.system import System
 
 MOST_ENTRIES = 2**26
@@ -65,10 +65,13 @@ class RankFinisher(Finisher):
         figures = np.zeros(7)
         if ranks.rank == 0:
             column = super().finish(self._arranged(b), self._arranged(x), goal, replace(allowance, scale=scale), team)
-            x, figures[:] = column.x[self._place], (*column[1:7], _REASONS.index(column.reason))
-        bound, residual, node_error, excess, worst, sweeps, reason = ranks.table(figures)[0].tolist()
-        x = ranks.deliver(x, received, sent)
-        return Column(x, bound, residual, node_error, excess, int(worst), int(sweeps), _REASONS[int(reason)])
+            x, figures[:] = (
+                column.x[self._place],
+                (*column.figures, column.worst, column.sweeps, _REASONS.index(column.reason)),
+            )
+        figures = ranks.table(figures)[0]
+        worst, sweeps, reason = map(int, figures[4:])
+        return Column(ranks.deliver(x, received, sent), figures[:4], worst, sweeps, _REASONS[reason])
 
 
 def _twins_last(rows: np.ndarray) -> np.ndarray:
