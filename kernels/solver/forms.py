@@ -42,6 +42,14 @@ def multiply_down(order: Array, above: Array, factor: Array) -> None:
 
 
 @flat_kernel
+def add_down(order: Array, above: Array, term: Array) -> None:
+    """Add to each node's term those of its ancestors in a forest."""
+    for k in range(order.size):
+        if above[k] < order.size:
+            term[order[k]] += term[order[above[k]]]
+
+
+@flat_kernel
 def split_columns(
     rows: tuple[Array, Array, Array], held: Array, free: tuple[Array, Array, Array], cut: tuple[Array, Array, Array]
 ) -> None:

@@ -50,7 +50,7 @@ class Caller:
         if system.form and system.form.rows_scaled:
             fault, part = "does not sum to zero on every component, with the rows' scales as weights", "the excess"
         doubt = (
-            ". L was read as a Laplacian with rounded row sums, not as a shifted one: every row has a surplus, but "
+            ". L was read as a Laplacian with rounded row sums, not as a shifted one: most rows have a surplus, but "
             "too small a one to tell from rounding"
         )
         warn(

@@ -36,15 +36,23 @@ def _solve_roughly(system: System, b: np.ndarray, team: Team) -> np.ndarray:
 
 
 def hold(system: System, held: Fixed | None, team: Team) -> System:
-    if held is None or not held.rows.size:
+    """The system for the free nodes; the same one if all are free."""
+    fixed = held is not None and held.rows.size
+    penalised = system.signs and system.signs.leak.size and not system.covered
+    if not (fixed or penalised):
         return system
-    from lapsolver._systems.holding import holding  # a plain solve has no use for it
+    from lapsolver._systems.holding import holding, without_penalties  # a plain solve has no use for them
 
-    return holding(system, held.rows, team)
+    system = without_penalties(system, team) if penalised else system
+    return holding(system, held.rows, team) if held and fixed else system
 
 
 def prepared(system: System, options: Options, team: Team, **arguments: Any) -> Engine:
     """As `Options.engine`. An accountant's network also has the edges to the held nodes, which the system has lost."""
+    if system.form:
+        from lapsolver._systems.nullspace import anchored  # a plain solve has no use for it
+
+        system = anchored(system)
     form = system.form
     if options.accountant is not None and form and form.coupling is not None:
         graph, n = form.whole or system.graph, system.n

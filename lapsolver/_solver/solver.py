@@ -23,7 +23,7 @@ from lapsolver._solver.solution import Solution, require_converged, shaped
 from lapsolver._systems.labels import Fixed, Labels
 from lapsolver._systems.laplacian import laplacian, matrix_of
 from lapsolver._systems.pattern import Pattern
-from lapsolver._systems.system import detached, entries_of
+from lapsolver._systems.system import System, detached, entries_of
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -62,6 +62,8 @@ class Solver:
     array([ 1.,  0., -1.])
     """
 
+    _whole: tuple[System, Engine]
+    """The system as it was read, and its engine."""
     _held: tuple[Engine, np.ndarray, Engine] | None = None
     """An engine, the rows that were last fixed, and the engine for the others."""
 
@@ -81,7 +83,7 @@ class Solver:
         matrix = matrix_of(L, weight)
         with Team(options.threads, entries_of(matrix)) as team:
             system = read_system(matrix, team, borrow=False)
-            self._engine = prepared(system, options, team)
+            self._whole = system, prepared(system, options, team)
         warn_unproved(self._engine.system)
         self._labels = Labels(L, system.n)
         self._pattern = Pattern(_with_zero_edges(L, weight) if is_networkx(L) else matrix, system)
@@ -122,20 +124,26 @@ class Solver:
 
     def _holding(self, held: Fixed | None, team: Team) -> Engine:
         """The engine for the free nodes. The last one is kept."""
-        whole, last = self._engine, self._held
-        if held is None or not held.rows.size:
+        (system, whole), last = self._whole, self._held
+        rows = np.zeros(0, np.int64) if held is None else held.rows
+        if not (rows.size or system.signs):
             return whole
-        if last and last[0] is whole and np.array_equal(last[1], held.rows):
-            return last[2]
-        system = hold(whole.system, held, team)
-        previous = last[2] if last and np.array_equal(last[1], held.rows) else None
-        engine = prepared(
-            detached(system, previous.system) if previous else system, self._options, team, previous=previous
-        )
+        same_rows = last if last and np.array_equal(last[1], rows) else None
+        if same_rows and same_rows[0] is whole:
+            return same_rows[2]
+        free = hold(system, held, team)
+        if free is system:
+            return whole
+        previous = same_rows and same_rows[2]
+        engine = prepared(detached(free, previous.system) if previous else free, self._options, team, previous=previous)
         if whole.system.certified:
             warn_unproved(engine.system)
-        self._held = whole, held.rows, engine
+        self._held = whole, rows, engine
         return engine
+
+    @property
+    def _engine(self) -> Engine:
+        return self._whole[1]
 
     def update(self, L: Any) -> None:
         """Take new weights on the same pattern, reusing the forest and the clusters unless the weights moved far.
@@ -151,7 +159,7 @@ class Solver:
         with Team(self._options.threads, entries_of(matrix)) as team:
             system = detached(read_system(matrix, team, borrow=True), self._engine.system)
             self._pattern.require(system)
-            self._engine = prepared(system, self._options, team, previous=self._engine)
+            self._whole = system, prepared(system, self._options, team, previous=self._engine)
         warn_unproved(self._engine.system)
 
     def aspreconditioner(self) -> LinearOperator:

@@ -8,38 +8,75 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._base.errors import InputError, warn
+from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import row_numbers
 from lapsolver._base.threads import Team
-from lapsolver._graphs.forest import Forest
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
-from lapsolver._solver.panels import solve_columns
+from lapsolver._solver.panels import solve_columns, warn_of_node
+from lapsolver._solver.scaled_nodes import ScaledNodes
 from lapsolver._solver.solution import Solution
-from lapsolver._systems.scanning import csr_of
-from lapsolver._systems.system import System
+from lapsolver._systems.nullspace import is_wide, null_space
+
+Outcome = tuple[Solution, np.ndarray]
 
 _UNIT = 2.0**-53
 _SHARE = 0.95  # of a tolerance, for the engine; the rest is for the roundings on the way back
 _RETRIES = 3
+_NEGLIGIBLE = 1e-26  # of an energy
 
 
 def solve_in_form(
     engine: Engine, b: np.ndarray, x0: np.ndarray | None, fixed: np.ndarray | None, goal: Goal, team: Team
-) -> tuple[Solution, np.ndarray]:
+) -> Outcome:
     """As `solve_columns`, in the user's unknowns. `fixed` has a row for each node that the user holds."""
     with np.errstate(all="ignore"):
         problem = _Problem(engine, b, fixed)
-        inner, y, steps = problem.inner_goal(goal), None if x0 is None else problem.guess(x0), 0
-        for _ in range(_RETRIES):
-            found, removed = solve_columns(engine, problem.demand, y, inner, team)
-            y, steps = found.x, steps + found.iterations
-            solution = problem.judged(replace(found, iterations=steps), goal)
-            if not np.all(found.converged) or not (stricter := problem.stricter(inner, goal, found, solution)):
-                break
-            inner = replace(stricter, maxiter=goal.maxiter and max(goal.maxiter - int(np.max(steps)), 0))
-        if goal.atol is None and inner.atol is not None and problem.lags(goal, solution).any():
-            warn(f"eps was proved, but the bound at the nodes is only {solution.node_error.max():.2e}")
+        y = None if x0 is None else problem.guess(x0)
+        solution, removed = (_solve_widely if problem.wide else _solve)(engine, problem, y, goal, team)
     return solution, np.maximum(removed, problem.removed)
+
+
+def _solve(engine: Engine, problem: _Problem, y: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
+    """Ask the engine for more, as long as it meets its own goal and the user's is not met."""
+    inner, steps = problem.inner_goal(goal), 0
+    for _ in range(_RETRIES):
+        found, removed = solve_columns(engine, problem.demand, y, inner, team)
+        y, steps = found.x, steps + found.iterations
+        solution = problem.judged(replace(found, iterations=steps), goal)
+        if not np.all(found.converged) or not (stricter := problem.stricter(inner, goal, found, solution)):
+            break
+        inner = replace(stricter, maxiter=goal.maxiter and max(goal.maxiter - int(np.max(steps)), 0))
+    if goal.atol is None and inner.atol is not None and (missed := problem.lags(goal, solution)).any():
+        warn_of_node(solution, int(missed.argmax()), int(np.argmax(problem.columns)), goal)
+    return solution, removed
+
+
+def _solve_widely(engine: Engine, problem: _Problem, y: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
+    """The engine proves eps, and `ScaledNodes` the nodes."""
+    if goal.rtol is not None or goal.maxiter is not None:
+        return _solve(engine, problem, y, goal, team)
+    nodes = ScaledNodes(engine, problem.columns.ravel(), problem.null.sign if problem.null else None)
+    demand, inner = problem.demand, replace(problem.inner_goal(goal), nodes=False, atol=None)
+    found, removed = solve_columns(engine, demand, y, inner, team)
+    y, steps, method = found.x, found.iterations, found.method
+
+    def excess(y: np.ndarray, bound: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(bound / nodes.allowed(problem.unknowns(y), goal))
+
+    better = nodes.corrections(demand, y, team)
+    while excess(y, nodes.bound(demand, y)).max(initial=0) > 1 and (following := next(better, None)) is not None:
+        y, steps = following, steps + 1
+    if y is not found.x:
+        found, removed = solve_columns(engine, demand, y, inner, team)
+        steps = steps + found.iterations
+    bound = np.fmin(nodes.bound(demand, found.x), found.node_error)
+    solution = problem.judged(replace(found, iterations=steps, method=method, node_error=bound.max(axis=0)), goal)
+    over = excess(found.x, bound) * solution.converged
+    if goal.nodes and goal.atol is None and over.max(initial=0) > 1:
+        row, column = np.unravel_index(over.argmax(), over.shape)
+        warn_of_node(solution, int(column), int(row), goal)
+    return solution, removed
 
 
 def _norms(block: np.ndarray) -> np.ndarray:
@@ -47,21 +84,11 @@ def _norms(block: np.ndarray) -> np.ndarray:
     return largest * np.sqrt(np.einsum("ic,ic->c", block / largest, block / largest))
 
 
-class _NullSpace:
-    """The null vectors of the engine's matrix: 1 on a singular component, or ±1 if the matrix is covered."""
-
-    def __init__(self, system: System, forest: Forest) -> None:
-        n, label = system.n, forest.labels().astype(np.int64)
-        self.sign, self.label = 1.0 * (label > 0), label
-        if system.covered:
-            self.sign, self.label = np.sign(label[:n] - label[n:]) * 1.0, np.minimum(label[:n], label[n:])
-
-    def part(self, block: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The columns' projection on the null space, in the inner product with these weights."""
-        n = self.label.size
-        shares = self.sign * weights / np.bincount(self.label, weights)[self.label]
-        means = sp.csr_array((shares, (self.label, np.arange(n))), (self.label.max() + 1, n)) @ block
-        return self.sign[:, None] * means[self.label]
+def _lost(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The rounding error of a + b, by Knuth's two-sum."""
+    total = a + b
+    taken = total - a
+    return (a - (total - taken)) + (b - taken)
 
 
 class _Problem:
@@ -71,10 +98,13 @@ class _Problem:
         self.system, form = engine.system, engine.system.form
         assert form
         self.form, self.removed = form, np.zeros(b.shape[1])
-        forest = engine.forest
-        self.null = _NullSpace(self.system, forest) if forest.sizes.any() else None
-        self.rows = 1.0 if form.rows is None else form.rows[:, None]
-        if self.null and form.rows_scaled:  # the least-squares b is the one nearest in the user's own rows
+        self.null = form.anchored or null_space(self.system, engine.forest)
+        self.columns = np.ones((self.system.n, 1)) if form.columns is None else form.columns[:, None]
+        self.wide = (
+            is_wide(form.columns) and not (self.system.signs or self.system.covered) and self.system.graph.link.silent
+        )
+        self.rows = np.ones((self.system.n, 1)) if form.rows is None else form.rows[:, None]
+        if self.null and (form.rows_scaled or form.anchored):  # the least-squares b is the nearest in the user's rows
             unmet = self.null.part(b / self.rows, np.square(self.rows).ravel()) * self.rows
             b, self.removed = b - unmet, np.nan_to_num(_norms(unmet) / _norms(b))
         self.demand, self.size = self.rows * b, _norms(b)
@@ -102,7 +132,7 @@ class _Problem:
         self.demand[form.held] = 0
         if fixed is not None:
             self.size = _norms(self.demand / self.rows)
-        if form.columns is None and not self.system.covered and form.held.size:
+        if form.columns is None and not (self.system.covered or form.anchored) and form.held.size:
             self._take_offset()
 
     def _take_offset(self) -> None:
@@ -120,10 +150,12 @@ class _Problem:
     @property
     def _recentred(self) -> bool:
         """Whether y's zero mean is not x's least norm."""
-        return bool(self.null and self.form.columns is not None)
+        return bool(self.null and (self.form.columns is not None or self.form.anchored))
 
     def guess(self, x0: np.ndarray) -> np.ndarray:
-        y = x0.copy() if self.form.columns is None else x0 / self.form.columns[:, None]
+        y = x0 / self.columns
+        if anchored := self.form.anchored:  # the anchor is at zero, and it is the only node there with a leak
+            y -= anchored.part(y, self.system.graph.leak + (anchored.sign == 0))
         if self.offset.size:
             y[self.shifted] -= self.offset
         y[self.form.held] = 0
@@ -131,29 +163,38 @@ class _Problem:
 
     def inner_goal(self, goal: Goal) -> Goal:
         scale = self.form.columns
+        if self._recentred:  # y's new mean is off by no more than its entries are
+            scale = 2 * self.columns.ravel()
         if scale is None and not self.form.held.size:
             return goal
-        if scale is not None and self._recentred:  # y's new mean is off by no more than its entries are
-            scale = 2 * scale
         return replace(goal, eps=_SHARE * goal.eps, atol=goal.atol and _SHARE * goal.atol, scale=scale)
+
+    def _centres(self, y: np.ndarray) -> np.ndarray:
+        assert self.null
+        return self.null.part(y, self.columns.ravel() ** 2)
+
+    def unknowns(self, y: np.ndarray) -> np.ndarray:
+        """The user's x at the free nodes. It is y itself if they do not differ."""
+        y = y - self._centres(y) if self._recentred else y
+        if self.form.columns is not None:
+            return self.columns * y
+        return y + self.shifted[:, None] * self.offset if self.offset.size else y
 
     def judged(self, found: Solution, goal: Goal) -> Solution:
         """The record for the user's x."""
-        form, y = self.form, found.x
+        form, y, x = self.form, found.x, self.unknowns(found.x)
         bound, node_error, residual = found.error_bound, found.node_error, self._residual(found)
-        x = y
         if form.columns is not None:
-            y = y - self.null.part(y, form.columns**2) if self.null else y
-            x = form.columns[:, None] * y
-            bound = bound + self._disturbance(2 * _UNIT * y, self.demand, y) * (1 + bound)
+            bound = bound + self._disturbance(2 * _UNIT * x / self.columns, self.demand, y, False) * (1 + bound)
+        elif self._recentred:
+            bound = bound + self._disturbance(_lost(y, -self._centres(y)), self.demand, y) * (1 + bound)
         elif self.offset.size:
-            x = y + self.shifted[:, None] * self.offset
-            lost = (x - self.shifted[:, None] * self.offset) - y
+            lost = _lost(y, self.shifted[:, None] * self.offset)
             bound = bound + self._disturbance(lost, self.unshifted, x) * (1 + bound)
         if form.held.size:
-            x = x.copy() if x is found.x else x
+            x = x.copy() if x is y else x
             x[form.held] = self.held
-        if x is not found.x:
+        if x is not y:
             node_error = node_error + 8 * _UNIT * abs(x).max(axis=0, initial=0)
 
         met = bound <= goal.eps if goal.rtol is None else residual <= goal.rtol
@@ -162,24 +203,28 @@ class _Problem:
         changes = {"error_bound": bound, "node_error": node_error, "residual": residual}
         return replace(found, x=x, converged=met, reason=reason, **changes)
 
-    def _disturbance(self, change: np.ndarray, demand: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """A bound on the energy norm of so large a change at each node, as a share of y's, whose square is b'y."""
-        graph, n = self.system.graph, self.system.n
-        degree = (abs(csr_of(graph)) @ np.ones(graph.n) + (graph.leak if graph.leak.size else 0))[:n]
+    def _disturbance(self, change: np.ndarray, demand: np.ndarray, y: np.ndarray, known: bool = True) -> np.ndarray:
+        """A bound on the energy norm of a change, as a share of y's, whose square is b'y.
+
+        Unless the change is `known`, only its size is. Where it is, the two ends of a heavy edge mostly share it.
+        """
+        system, graph = self.system, self.system.graph
         unit = np.maximum(abs(y).max(axis=0, initial=0), 5e-324)
-        energy = abs(np.einsum("ic,ic->c", np.ldexp(demand / unit, -self.system.exponent), y / unit))
-        spent = 2 * np.einsum("i,ic->c", degree, (change / unit) ** 2)
+        energy = abs(np.einsum("ic,ic->c", np.ldexp(demand / unit, -system.exponent), y / unit))
+        change, leak = change / unit, graph.leak[: system.n] if graph.leak.size else np.zeros(system.n)
+        spent = np.einsum("i,ic->c", 2 * system.degrees()[: system.n] + leak, change**2)
+        if known and (spent > _NEGLIGIBLE * energy).any():
+            tails, weights = row_numbers(graph.indptr), np.maximum(-graph.values, 0) / 2
+            spent = np.array(
+                [(weights * (c[tails] - c[graph.indices]) ** 2).sum() + (leak * c * c).sum() for c in change.T]
+            )
         return np.where(spent > 0, 2 * np.sqrt(spent / energy), 0.0)
 
     def _residual(self, found: Solution) -> np.ndarray:
         """In the user's rows."""
         if not self.form.rows_scaled:
             return np.nan_to_num(found.residual * (_norms(self.demand) / self.size))
-        graph, n = self.system.given or self.system.graph, self.system.n
-        y, matrix = np.r_[found.x, -found.x] if self.system.covered else found.x, csr_of(graph)
-        own = (graph.leak if graph.leak.size else 0) - matrix @ np.ones(graph.n)
-        product = np.ldexp(matrix @ y + own[:, None] * y, self.system.exponent)[:n]
-        return np.nan_to_num(_norms((self.demand - product) / self.rows) / self.size)
+        return np.nan_to_num(_norms(self.system.residual(self.demand, found.x)[0] / self.rows) / self.size)
 
     def _allowed(self, goal: Goal, solution: Solution) -> np.ndarray:
         x = solution.x

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
@@ -26,7 +27,7 @@ ONE_PROCESS = (
     "columns, or identity rows by lapsolver.solve in one process"
 )
 
-_FEWEST, _MANY = 16, 64  # rows that do not all, and that do not nearly all, round one way by chance
+_FEWEST = 16  # rows that do not all round one way by chance
 _NEARLY_ALL = 0.9
 _BINS = 4096  # to an octave, within which weights count as alike
 
@@ -95,7 +96,7 @@ class Leaks(NamedTuple):
     lacking: int | None = None
     """The worst row at hand that misses dominance by more than slightly."""
     doubt: float = 0.0
-    """If every row has a surplus, and that may or may not be rounding: its largest share of a diagonal."""
+    """If most rows have a surplus, and that may or may not be rounding: its largest share of a diagonal."""
 
 
 def judge_surplus(sums: Sums, graph: Graph, heaviest: float, rows: Rows) -> Leaks:
@@ -124,7 +125,7 @@ def judge_surplus(sums: Sums, graph: Graph, heaviest: float, rows: Rows) -> Leak
     # Whole numbers sum exactly, so a surplus among them is meant if it is in every row of its component.
     grounded = spread(real | (meant & (surplus > 0))) | (spread(exact) & ~spread(surplus <= 0))
     if not rows.count(grounded):
-        return Leaks()
+        return Leaks(doubt=doubt)
     # A small surplus beside real ones is real too, unless deficits as large show that the rows carry rounding.
     kept = grounded if meant else real | (grounded & ((share > 4 * noise) | exact))
     far = deficient & ((share < -DEFICIT) | ~spread(share > PRINTED)) if deficits else deficient
@@ -137,19 +138,20 @@ def _one_signed(sums: Sums, small: np.ndarray, graph: Graph, rows: Rows) -> tupl
 
     Rows of varied weights round either way. Rows that are alike all round the same way, so their sign says little.
     """
-    count, positive = rows.count(small), rows.count(small & (sums.surplus > 0))
-    if count < _FEWEST or positive < (count if count < _MANY else _NEARLY_ALL * count):
+    count, up, down = (rows.count(small & marked) for marked in (small, sums.surplus > 0, sums.surplus < 0))
+    if count < _FEWEST or (up < count and up <= 1.5 * down + 6 * math.sqrt(count)):
         return False, 0.0
+    doubt = rows.most(sums.share[small].max(initial=0))
     sample = graph.values[:: graph.entries // 4099 + 1]
     repeats = np.unique(np.round(_BINS * np.log2(-sample[sample < 0])), return_counts=True)[1]
     if rows.most(repeats.size >= _FEWEST and 4 * repeats.max() <= repeats.sum()):
-        return True, 0.0
-    if positive < count:
+        return (True, 0.0) if up >= _NEARLY_ALL * count else (False, doubt)
+    if up < count:
         return False, 0.0
     if rows.count(small & (sums.roundings == 0) & (sums.surplus >= 1)):
         return True, 0.0
     irregular = rows.most(np.unique(sums.diagonal[small]).size) > 2
-    return irregular and sums.unit > 4 * ASSEMBLED, rows.most(sums.share[small].max(initial=0))
+    return irregular and sums.unit > 4 * ASSEMBLED, doubt
 
 
 def warn_doubt(leaks: Leaks, unit: float) -> None:
@@ -159,7 +161,7 @@ def warn_doubt(leaks: Leaks, unit: float) -> None:
     readings = ["a Laplacian with rounded row sums", "a shifted Laplacian that keeps that surplus"]
     taken, other = readings[::-1] if leaks.values.size else readings
     warn(
-        f"every row of L has a surplus, of at most {leaks.doubt:.1e} of its diagonal, which its precision cannot tell "
+        f"most rows of L have a surplus, of up to {leaks.doubt:.1e} of the diagonal, which its precision cannot tell "
         f"from rounding; solving it as {taken}, not as {other}. Build L in float64 to remove the doubt"
     )
 

@@ -13,6 +13,21 @@ from lapsolver._graphs.link import SHARED_MEMORY, Link
 
 
 @dataclass(frozen=True)
+class NullSpace:
+    """A null vector for each `label` but 0, with the `sign` of each node: 1, or also -1 if the matrix is covered."""
+
+    sign: np.ndarray
+    label: np.ndarray
+
+    def part(self, block: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The columns' projection on the null space, in the inner product with these weights."""
+        n = self.label.size
+        shares = self.sign * weights / np.bincount(self.label, weights)[self.label]
+        means = sp.csr_array((shares, (self.label, np.arange(n))), (self.label.max() + 1, n)) @ block
+        return self.sign[:, None] * means[self.label]
+
+
+@dataclass(frozen=True)
 class Form:
     """The user's A x = b is S y = rows * b + coupling @ x on the free nodes, where x = columns * y.
 
@@ -28,6 +43,10 @@ class Form:
     """The diagonal entries of the identity rows."""
     coupling: sp.csr_array | None = None
     """Square, with entries in free rows and held columns alone; None if nothing is held."""
+    anchored: NullSpace | None = None
+    """S's null space, if a node of each singular component has been grounded."""
+    grounded: bool = True
+    """Whether S had any leak before that."""
     whole: Graph | None = None
     """The graph before the user fixed any node."""
     link: Link = SHARED_MEMORY

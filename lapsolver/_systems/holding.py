@@ -17,6 +17,8 @@ from lapsolver._systems.signs import Opposition
 from lapsolver._systems.system import System, assembled
 from lapsolver.kernels.solver import forms
 
+_PENALTY = 2.0**58  # a negative weight counts among the degrees with an eighth of its size
+
 
 def split(graph: Graph, held: np.ndarray) -> tuple[Graph, sp.csr_array]:
     """The graph without the edges of the nodes marked `held`, and the weights from free rows to held columns."""
@@ -38,18 +40,37 @@ def holding(system: System, nodes: np.ndarray, team: Team) -> System:
     held[nodes] = held[nodes + whole.n - n] = True
     graph, cut = split(replace(whole, link=SHARED_MEMORY), held)
     leak = cut @ np.ones(whole.n) + (whole.leak if whole.leak.size else 0)
-    leak[held] = system.heaviest
+    heaviest = max(system.lightest, -system.graph.values.min(initial=0))  # of the edges: a held node's leak is gone
+    leak[held] = heaviest
 
     opposition = Opposition.of(graph, 0.0, team, Rows()) if system.signs and system.signs.negative_edges else None
     opposition = opposition if opposition and opposition.edges else None
-    found = Findings(True, True, False, bool(opposition), system.lightest, system.heaviest)
+    found = Findings(True, True, False, bool(opposition), system.lightest, heaviest)
     inner = assembled(graph, found, leak, Rows(), opposition=opposition)
     graph = replace(inner.graph, alike=system.graph.alike)
 
     coupling = cut[:n, :n] - cut[:n, n:] if system.covered else cut  # a twin has the opposite value
     coupling.data = np.ldexp(coupling.data, system.exponent)
-    form = _composed(replace(system.form or Form(), whole=system.graph), nodes, coupling, ~held[:n])
+    before = system.form or Form()
+    form = _composed(replace(before, whole=before.whole or system.graph), nodes, coupling, ~held[:n])
     return replace(inner, graph=graph, exponent=system.exponent + inner.exponent, covered=system.covered, form=form)
+
+
+def without_penalties(system: System, team: Team) -> System:
+    """Hold the nodes whose leak outweighs their edges past float64's precision, as identity rows.
+
+    With negative weights, no maximum principle shows that the rounding of x in such a row harms no other node.
+    """
+    assert system.signs
+    leak, degrees = system.signs.leak, system.degrees()
+    nodes = np.flatnonzero((leak > _PENALTY * degrees) & (degrees > 0))
+    if not nodes.size:
+        return system
+    pivots, before = np.ldexp(leak[nodes], system.exponent), system.form or Form()
+    for scales in (before.rows, before.columns):
+        pivots = pivots if scales is None else pivots / scales[nodes]
+    system = holding(system, nodes, team)
+    return replace(system, form=replace(system.form or before, pivots=np.r_[before.pivots, pivots]))
 
 
 def _composed(form: Form, nodes: np.ndarray, coupling: sp.csr_array, free: np.ndarray) -> Form:

@@ -15,8 +15,8 @@ import scipy.sparse as sp
 
 from lapsolver._base.matrices import row_numbers
 from lapsolver._base.threads import Team
-from lapsolver._graphs.forest import Forest
 from lapsolver._systems.dominance import Sums
+from lapsolver._systems.nullspace import ByComponent
 from lapsolver._systems.scanning import graph_of
 from lapsolver._systems.system import System, graph_system
 
@@ -37,7 +37,7 @@ def perron_scaling(K: sp.csr_array, unit: float, team: Team, solve: Solve) -> tu
     edges = sp.csr_array(K - sp.diags_array(diagonal))
     tails, linked, signed = row_numbers(edges.indptr), lengths > 1, bool((edges.data > 0).any())
     diagonal[lengths == 0] = 1
-    components, rounding = _Components(edges), unit * (8 + lengths)
+    components, rounding = ByComponent(graph_of(-abs(edges))), unit * (8 + lengths)
 
     v = np.sqrt(np.maximum(lengths - 1, 1) / diagonal)  # right at once for a graph without weights
     least_gap, idle = np.inf, 0
@@ -67,20 +67,6 @@ def perron_scaling(K: sp.csr_array, unit: float, team: Team, solve: Solve) -> tu
         for _ in range(0 if signed else _SWEEPS):  # a solve is blind to light nodes, which follow their neighbours
             v = np.where(linked & (gap > 1), -(edges @ v) / diagonal / (1 - rayleigh + ~linked), v)
     return None
-
-
-class _Components:
-    """Reductions over each component, handed back to its nodes."""
-
-    def __init__(self, edges: sp.csr_array) -> None:
-        forest = Forest.grow(graph_of(-abs(edges)), abs(edges.data).max(initial=1.0))
-        self._order, self._starts, self._label = forest.order, forest.starts[1:-1].astype(np.int64), forest.labels() - 1
-
-    def most(self, values: np.ndarray) -> np.ndarray:
-        return np.maximum.reduceat(values[self._order], self._starts)[self._label]
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values[self._order], self._starts)[self._label]
 
 
 def _exact_sums(K: sp.csr_array, v: np.ndarray, unit: float, team: Team) -> Sums:

@@ -19,7 +19,7 @@ from lapsolver._systems.perron import Solve, perron_scaling
 from lapsolver._systems.scanning import csr_of, graph_of, scanned
 from lapsolver._systems.signs import Opposition
 from lapsolver._systems.symmetry import Symmetric, symmetric
-from lapsolver._systems.system import System, check_system, graph_system, recognised, seems_scaled
+from lapsolver._systems.system import System, check_system, graph_system, heeding, recognised, seems_scaled
 
 _FEW = 0.1  # of the rows: so many deficits come of negative weights at a boundary, and more of a scaling
 
@@ -147,9 +147,8 @@ def _nearest(
     if scalable and (found := perron_scaling(even.matrix, even.unit, team, solve)):
         best = Candidate(*found)
         matrix, leaks = judged(best)
-    dominance.warn_doubt(leaks, even.unit)
 
     leak = (leaks.values if leaks.values.size else np.zeros(held.size)) + best.border
     edges = sp.csr_array(matrix - sp.diags_array(matrix.diagonal()))
     leak[held] = abs(edges.data).max(initial=0) or 1.0
-    return graph_system(edges, leak, team), best.columns
+    return heeding(graph_system(edges, leak, team), leaks, even.unit), best.columns

@@ -11,7 +11,6 @@ from lapsolver._base.matrices import DOUBLE, row_numbers
 from lapsolver._base.threads import Team, parts_of
 from lapsolver._graphs.graph import Graph
 from lapsolver._systems.dominance import DEFICIT, Rows, Sums
-from lapsolver.kernels.solver import forms
 
 STAND_IN = 0.125
 """In the dominant neighbour, a negative weight or leak is a positive one of this share of its size. That keeps the
@@ -35,6 +34,8 @@ class Opposition:
 
     @classmethod
     def of(cls, graph: Graph, unit: float, team: Team, rows: Rows) -> Opposition:
+        from lapsolver.kernels.solver import forms  # a plain solve has no use for its kernels
+
         handle = team.handle(graph.entries)
         values, shares, tallies = np.empty(graph.entries), np.empty(graph.n), np.empty((parts_of(handle), 2))
         forms.stand_ins(handle, graph.arrays, STAND_IN, values, shares, tallies)

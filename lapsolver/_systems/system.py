@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import Mirrored, as_csr, rounding_unit, symmetrised
+from lapsolver._base.matrices import DOUBLE, Mirrored, as_csr, rounding_unit, row_numbers, symmetrised
 from lapsolver._base.threads import Team, parts_of
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._systems import dominance
@@ -59,7 +59,7 @@ class System:
     form: Form | None = None
     """If the user's matrix is not that symmetric one."""
     doubtful: bool = False
-    """Every row had a surplus that was taken for rounding."""
+    """Most rows had a surplus, which was taken for rounding."""
 
     @property
     def n(self) -> int:
@@ -83,7 +83,7 @@ class System:
     def kind(self) -> str:
         if self.covered:
             return "SDD"
-        return "SDDM" if self.graph.leak.size else "Laplacian"
+        return "SDDM" if self.graph.leak.size and (not self.form or self.form.grounded) else "Laplacian"
 
     @property
     def notes(self) -> list[str]:
@@ -95,6 +95,22 @@ class System:
             notes += [f"{rows:,} row{'s' * (rows > 1)} with a deficit"] if rows else []
             notes += [] if self.certified else ["not proved"]
         return notes
+
+    def degrees(self) -> np.ndarray:
+        """The weights at each node of `graph`, without its leak."""
+        graph = self.graph
+        return np.bincount(row_numbers(graph.indptr), np.maximum(-graph.values, 0), graph.n)
+
+    def residual(self, b: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The block b - S x for the symmetric matrix S, in plain arithmetic; and a bound on its rounding."""
+        graph = self.given or self.graph
+        x, leak = np.r_[x, -x] if self.covered else x, graph.leak if graph.leak.size else 0
+        edges = csr_of(replace(graph, values=np.where(graph.indices == row_numbers(graph.indptr), 0, graph.values)))
+        sizes, ones = abs(edges), np.ones(graph.n)
+        product = edges @ x + (leak - edges @ ones)[:, None] * x
+        terms = sizes @ abs(x) + (abs(leak) + sizes @ ones)[:, None] * abs(x)
+        product, terms = (np.ldexp(block[: self.n], self.exponent) for block in (product, terms))
+        return b - product, DOUBLE * (4 + np.diff(graph.indptr)[: self.n, None]) * (terms + abs(b))
 
     def require_network(self, signed: bool = False) -> None:
         """Refuse a matrix that is not itself a graph with leaks; with `signed`, its weights may be negative."""
@@ -171,9 +187,9 @@ def recognised(graph: Graph, found: Findings, unit: float, team: Team) -> System
     leaks = judge_surplus(sums, graph, found.heaviest, Rows())
     if leaks.lacking is not None or (not covered and seems_scaled(sums, leaks)):
         return None
-    if opposition and not covered:
-        dominance.warn_doubt(leaks, unit)
-        return assembled(graph, found, leaks.values, Rows(), opposition=opposition)
+    rounded_down = (leaks.values < 0).any() and not sums.deficient.any()  # among surpluses that will outweigh them
+    if (opposition or rounded_down) and not covered:
+        return heeding(assembled(graph, found, leaks.values, Rows(), opposition=opposition), leaks, unit)
     return dominant(graph, found, sums, leaks, Rows(), double_cover)
 
 
@@ -190,15 +206,20 @@ def dominant(
     """The system of a matrix that lacks dominance slightly at most, through its double `cover` if it needs one."""
     if deficits := rows.count(leaks.values < 0):
         dominance.warn_deficient(deficits, rows.most(-sums.share.min(initial=0)))
-    dominance.warn_doubt(leaks, sums.unit)
-    system = assembled(graph, found, leaks.values, rows, slight=True)
-    if leaks.doubt and not leaks.values.size:
-        system = replace(system, doubtful=True)
+    system = heeding(assembled(graph, found, leaks.values, rows, slight=True), leaks, sums.unit)
     if not found.positive:
         return system
     graph = cover(system.graph)
     signs = system.signs and system.signs._replace(values=graph.values, leak=np.tile(system.signs.leak, 2))
     return replace(system, graph=graph, covered=True, signs=signs)
+
+
+def heeding(system: System, leaks: Leaks, unit: float) -> System:
+    """Pass on the doubt, if any, about what the diagonal meant."""
+    if not leaks.doubt:
+        return system
+    dominance.warn_doubt(leaks, unit)
+    return replace(system, doubtful=not leaks.values.size)
 
 
 def assembled(

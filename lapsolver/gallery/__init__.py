@@ -16,8 +16,8 @@ from lapsolver._base.arguments import whole as _whole
 from lapsolver._base.errors import InputError as _InputError
 from lapsolver._base.matrices import as_csr as _as_csr
 from lapsolver._systems.laplacian import laplacian as _laplacian
-from lapsolver.gallery._lattice import lattice as _in_place
 from lapsolver._systems.mesh import mesh_laplacian as _mesh_laplacian
+from lapsolver.gallery._lattice import lattice as _in_place
 from lapsolver.gallery._networks import _ids, _unweighted, apex_grid, congested_grid, das_sarma, expander, k_tree, wheel
 from lapsolver.gallery._networks import das_sarma_paths as das_sarma_paths
 

@@ -56,6 +56,14 @@ def test_a_common_offset_costs_no_digits():
     assert solve(L, np.zeros(225), fixed=(RIM, 0.1)) == pytest.approx(0.1, rel=1e-14)
 
 
+def test_an_offset_does_not_spoil_the_proof_across_heavy_edges():
+    stiff = L + from_edges(225, [100, 50], [101, 65], [1e15, 1e15])
+    x = solve(stiff, LOAD, fixed=(RIM, 2 + VALUES))
+    np.testing.assert_allclose(
+        x, with_held(L + from_edges(225, [100, 50], [101, 65], [1e8, 1e8]), LOAD, RIM, 2 + VALUES), 1e-5
+    )
+
+
 def test_the_bounds_are_those_of_the_free_system():
     free = np.setdiff1d(np.arange(225), RIM)
     solution, inner = Solver(L, method="jacobi").run(LOAD, rtol=1e-3, fixed=(RIM, VALUES)), L[free][:, free]

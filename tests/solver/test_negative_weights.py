@@ -54,6 +54,14 @@ def test_a_mesh_with_obtuse_triangles_is_proved(method, shape):
     assert_nodes(solution, exact, 1e-5)
 
 
+def test_a_mesh_with_penalty_rows_is_proved_at_every_node():
+    rim = np.arange(256) < 16
+    A, b = MESH + diagonal(1e30 * rim), np.where(rim, 1e30 * B, 0.1)
+    solution = Solver(A).run(b)
+    assert solution.certified and solution.node_error < 1e-4
+    assert_nodes(solution, least_squares(A, b))
+
+
 def test_a_large_mesh_in_any_order_takes_few_steps():
     L = gallery.surface(25_000)
     order = np.random.default_rng(0).permutation(L.shape[0])
@@ -96,7 +104,8 @@ def test_negative_edges_that_share_their_routes_add_up():
 
 
 def test_flows_through_neighbourhoods_prove_what_two_edges_cannot():
-    system = Solver(cotangent(*sheet(16, 0.49, 2)))._engine.system
+    points, triangles = sheet(16, 0.45, 2)
+    system = Solver(cotangent(points * [1, 1, 0], triangles))._engine.system
     assert routing.Routes(system.given, system.signs.negative_edges, Team()).settle(100) > 1
     assert 0 < system.stiffness <= true_stiffness(system)
 

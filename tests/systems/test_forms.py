@@ -147,6 +147,34 @@ def test_a_normalised_laplacian_of_wide_weights_and_many_components():
     assert "Laplacian" in str(solver) and abs(x - roots * (y - mean[label])).max() <= 1e-6 * abs(x).max()
 
 
+def with_strays():
+    """A grid, and a chain of nodes that hang from it by ever fainter edges."""
+    u, v, w = edges_of(GRID)
+    L = from_edges(160, np.r_[u, 0, 156, 157, 90], np.r_[v, 156, 157, 158, 159], np.r_[w, 1e-20, 1e-40, 1e-60, 1e-33])
+    return diagonal(L.diagonal()) - L, L.diagonal()
+
+
+@pytest.mark.parametrize("power", [0, 0.5, 1], ids=["rows", "both", "columns"])
+@pytest.mark.parametrize("method", ["auto", "multigrid"])
+def test_scales_of_a_wide_range_are_right_at_every_node(power, method):
+    (weights, degree), b = with_strays(), np.random.default_rng(0).random(160)
+    A = sp.eye_array(160) - 0.9 * diagonal(degree ** (power - 1)) @ weights @ diagonal(degree**-power)
+    for atol in (None, 1e-9):
+        solution = Solver(A, method=method).run(b, atol=atol)
+        assert solution.node_error <= (atol or 1e-4 * np.ptp(solution.x))
+        assert_nodes(solution, least_squares(A, b), 1e-4, 1e-14)
+
+
+@pytest.mark.parametrize("power", [0, 0.5, 1], ids=["rows", "both", "columns"])
+def test_the_rounding_of_a_scaled_b_is_not_spread_over_faint_nodes(power):
+    weights, degree = with_strays()
+    A = sp.eye_array(160) - diagonal(degree ** (power - 1)) @ weights @ diagonal(degree**-power)
+    b, solver = A @ np.random.default_rng(0).random(160), Solver(A)
+    assert solver._reading.startswith("Laplacian")
+    assert_nodes(solver.run(b), least_squares(A, b, 1), 1e-4)
+    assert_nodes(solver.run(b, fixed={3: 1}), with_held(A, b, [3], 1), 1e-4)
+
+
 def test_a_nearly_regular_normalised_laplacian_is_not_taken_for_a_slight_deficit():
     L = gallery.reweighted(lapsolver.laplacian(nx.cycle_graph(156)), 1e-3)
     A = diagonal(L.diagonal() ** -0.5) @ L @ diagonal(L.diagonal() ** -0.5)
@@ -234,6 +262,9 @@ def test_a_surplus_in_doubt_has_both_readings_named():
     with pytest.warns(UserWarning, match="as a shifted Laplacian that keeps that surplus, not as a Laplacian"):
         x = solve((EYE + 1000000.3 * GRID).astype(np.float32), LOAD)
     np.testing.assert_allclose(x, LOAD.mean(), 0.2)
+
+    with pytest.warns(UserWarning, match="as a Laplacian with rounded row sums, not as a shifted Laplacian"):
+        Solver((sp.eye_array(1600) + 8e6 * gallery.reweighted(gallery.grid(40, 40), 1)).astype(np.float32))
 
     clique = 0.1 * gallery.cliques(1, 20)[:20, :20].tolil()
     clique.setdiag(1.9 + 1e-15)
