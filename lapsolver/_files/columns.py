@@ -9,7 +9,7 @@ from lapsolver._files import ends as finding
 from lapsolver._files.edges import find_weight, is_weight_title, note_unweighted
 from lapsolver._files.ends import Content, Pair, column_name, holds_ids, never_repeats
 from lapsolver._files.found import Columns
-from lapsolver._files.layout import is_comment, names_ends, word
+from lapsolver._files.layout import is_comment, names_ends, twin_columns, word, worded_ends
 from lapsolver._files.numbers import is_number
 from lapsolver._files.table import Table
 from lapsolver._files.voice import Voice, listed, option, shown
@@ -51,7 +51,9 @@ def _untitled_ends(table: Table, usable: list[int], remedy: str) -> Pair:
         return (min(ids), max(ids)) if len(ids) == 2 and len(usable) == 3 else first
     found = finding.overlaps(None, ids)
     leading = ids.get(first[0], [])
-    if table.goes_on and _counts_up(leading) and not finding.by_content(found):
+    is_plain = first in found and found[first].shared and not found[first].serials
+    may_be_others = _counts_up(leading) or any(not is_number(ids[at][0]) for at in sorted(ids)[2:])
+    if table.goes_on and may_be_others and not is_plain:
         found = finding.overlaps(None, _content(table, [*ids], True))
     likely = finding.by_content(found)
     if not likely or first in likely:
@@ -60,24 +62,32 @@ def _untitled_ends(table: Table, usable: list[int], remedy: str) -> Pair:
     if len(likely) == 1 and all(are_names) and not (first in found and found[first].shared):
         return likely[0]
     rivals = [pair for pair in likely if found[pair].shared > 2 and found[pair].share > 0.3 and not found[pair].serials]
-    if rivals and never_repeats(leading) and len(leading) > 4:
+    is_stray = len(usable) > 3 and not (first in found and found[first].share > 0.1)
+    if rivals and len(leading) > 4 and (never_repeats(leading) or is_stray):
         raise finding.undecided(table.source, None, [first, *rivals], remedy)
     return first
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return all(map(str.isdecimal, cells)) and {float(cell) - at for at, cell in enumerate(cells)} in ({0}, {1})
+    return all(map(str.isdecimal, cells)) and len({float(cell) - at for at, cell in enumerate(cells)}) == 1
 
 
 def check_edge_rows(table: Table, ends: Pair) -> None:
-    """Refuse a wide table without a header whose columns are all alike, as those of a raster or a matrix are."""
-    content = table.content(range(min(table.width, _WIDEST_UNTITLED)))
-    ids = {at: cells for at, cells in content.items() if holds_ids(cells)}
-    found = finding.overlaps(None, ids)
-    alike = [pair for pair, overlap in found.items() if overlap.share >= found.get(ends, overlap).share > 0.1]
-    are_numbers = all(map(is_number, table.sample[0][1][:_WIDEST_UNTITLED]))
-    if are_numbers and (table.width > _WIDEST_UNTITLED or ends not in found or len({*sum(alike, ())}) > 3):
-        raise finding.undecided(table.source, None, [])
+    """Refuse a table of numbers whose columns are all alike, as those of a raster or of any other matrix are."""
+    header, first_row = table.header, table.sample[0][1]
+    start = int(not header[0] if header else not is_number(first_row[0]))  # after the names of the rows
+    columns = range(start, min(table.width, _WIDEST_UNTITLED))
+    if len(columns) < 3 or worded_ends(header) or not all(map(is_number, first_row[start:_WIDEST_UNTITLED])):
+        return
+    is_series = not header or len({title.rstrip("0123456789") for title in header[start:]}) == 1  # V1, V2, V3, ...
+    if not is_series and (not start or is_number(first_row[0]) or twin_columns(header or [])):
+        return
+    ids = {at: cells for at, cells in table.content(columns).items() if holds_ids(cells)}
+    found, own = finding.overlaps(None, ids), (min(ends), max(ends))
+    alike = {at for pair, each in found.items() if each.share >= found.get(own, each).share > 0.1 for at in pair}
+    is_binary = header and len(table.sample) > 2 and len({cell for at in ends for cell in ids.get(at, [])}) < 3
+    if is_binary or (len(columns) > 3 and (table.width > _WIDEST_UNTITLED or own not in found or len(alike) > 3)):
+        raise finding.undecided(table.source, header, [])
 
 
 def weight_column(table: Table, ends: Pair, konect: bool) -> int | None:

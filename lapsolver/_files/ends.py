@@ -71,9 +71,26 @@ def overlaps(titles: Sequence[str] | None, content: Content) -> dict[Pair, Overl
         either = len(values[a]) + len(values[b]) - shared
         serial = [at for at in (a, b) if len(values[at]) == rows > 1]
         titled = sum(bool(titles and _EDGE_ID.fullmatch(word(titles[at]))) for at in serial)
-        is_tree = not loops and either == rows + 1  # in which no child repeats either
+        is_tree = (
+            bool(serial) and either == rows + 1 and _is_acyclic(content[a], content[b])
+        )  # in which no child repeats either
         found[a, b] = Overlap(shared, shared / max(either, 1), titled + len(serial) * (titled or not is_tree))
     return found
+
+
+def _is_acyclic(tails: list[str], heads: list[str]) -> bool:
+    leader: dict[str, str] = {}
+
+    def root(node: str) -> str:
+        while node in leader:
+            leader[node] = node = leader.get(leader[node], leader[node])
+        return node
+
+    for tail, head in zip(map(root, tails), map(root, heads), strict=True):
+        if tail == head:
+            return False
+        leader[tail] = head
+    return True
 
 
 def by_content(found: dict[Pair, Overlap]) -> list[Pair]:
@@ -85,7 +102,7 @@ def by_content(found: dict[Pair, Overlap]) -> list[Pair]:
     sharing = {
         pair: overlap
         for pair, overlap in sharing.items()
-        if not any(fewer < overlap.serials and 2 * shared >= overlap.shared for fewer, shared in most_shared.items())
+        if not any(fewer < overlap.serials and 3 * shared >= overlap.shared for fewer, shared in most_shared.items())
     }
     if not sharing:
         return []
@@ -94,24 +111,29 @@ def by_content(found: dict[Pair, Overlap]) -> list[Pair]:
 
 
 def readings(titles: Sequence[str], content: Content) -> tuple[list[Pair], bool]:
-    """The pairs that could be the ends, and whether their titles speak for them."""
+    """The pairs that could be the ends, and whether more rows could not change that."""
     ids = {at: cells for at, cells in content.items() if holds_ids(cells)}
     ids = {at: cells for at, cells in ids.items() if not _NEVER_NODES.fullmatch(word(titles[at]))}
     if len(ids) <= 2:
-        return [*itertools.combinations(ids if len(ids) == 2 else content, 2)][:10], len(ids) == 2
+        # A twin of a column of ids is one too, though its cells be fractions or missing.
+        twins = [pair for pair in twin_columns(titles) if {*pair} <= {*content} and (len(ids) < 2 or {*pair} & {*ids})]
+        if twins and not by_content(overlaps(titles, ids)):
+            return twins if ids or len(twins) == 1 else [], True
+        return [*itertools.combinations([*(ids if len(ids) == 2 else content)][:5], 2)], len(ids) == 2
     if len(ids) > MOST_COMPARED:
         return [], False
     found = overlaps(titles, ids)
-    likely = by_content(found)
     twins = [pair for pair in twin_columns(titles) if tuple(sorted(pair)) in found]
     if not twins:
-        return likely or _two_sides(ids), False
+        return by_content(found) or _two_sides(ids), False
     shared = {pair: found[min(pair), max(pair)].shared for pair in twins}
     most = max(shared.values())
     twins = [pair for pair in twins if 2 * shared[pair] >= most]
     taken = {at for pair in twins for at in pair}
-    rivals = [pair for pair in likely if not taken & {*pair} and 2 * found[pair].shared > max(most, 3)]
-    return twins + [pair for pair in rivals if not found[pair].serials], True
+    others = {pair: overlap for pair, overlap in found.items() if not taken & {*pair}}
+    rivals = [pair for pair in by_content(others) if 2 * found[pair].shared > max(most, 3) and not found[pair].serials]
+    varied = [at for at, cells in ids.items() if at not in taken and 4 * len(set(cells)) > len(cells)]
+    return twins + rivals, len(varied) < 2 or 10 * most > len(ids[twins[0][0]])
 
 
 def _two_sides(ids: Content) -> list[Pair]:
@@ -133,14 +155,18 @@ def titled_ends(
     """The ends among the `usable` columns. `content` gives columns: their first rows, or if asked as many as it can."""
     if named := worded_ends(titles):
         return named
-    if len(usable) == 2:
-        return usable[0], usable[1]
-    pairs, sure = readings(titles, content(usable, False))
+    first_rows = content(usable, False)
+    pairs, sure = ([(usable[0], usable[1])], True) if len(usable) == 2 else readings(titles, first_rows)
     if not (sure and len(pairs) == 1):
         pairs, _ = readings(titles, content(usable, True))
     if len(pairs) != 1:
         raise undecided(voice, titles, pairs, remedy)
-    return pairs[0]
+    tail, head = pairs[0]
+    is_serial = len(first_rows[tail]) > 2 and never_repeats(first_rows[tail])
+    if is_serial and _EDGE_ID.fullmatch(word(titles[tail])) and {*first_rows[tail]}.isdisjoint(first_rows[head]):
+        remedy = remedy or f"{option('end_columns', (titles[tail], titles[head]))} confirms it"
+        voice.note(f"{titles[tail]!r} is read as an end, but may be an id, as it never recurs; {remedy}", warning=True)
+    return tail, head
 
 
 def undecided(voice: Voice, titles: Sequence[str] | None, pairs: list[Pair], remedy: str = "") -> Exception:

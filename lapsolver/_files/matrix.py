@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import rounding_unit, symmetrised
+from lapsolver._base.matrices import as_csr, rounding_unit, symmetrised
 from lapsolver._files.edges import Listing
 from lapsolver._files.source import Source
 from lapsolver._files.voice import option
@@ -51,11 +51,11 @@ def find_kind(
         kind, reason = "adjacency", "every entry is 1"
     else:
         diagonal = np.bincount(listing.tails, values * on_diagonal, n)
-        rest = np.bincount(listing.tails, values * ~on_diagonal, n)
-        if listing.mirrored:
-            rest += np.bincount(listing.heads, values * ~on_diagonal, n)
-        diagonal, rest = diagonal[own], rest[own]
-        if not anywhere((diagonal < 0.999 * rest).any()):
+        rows, columns = (np.bincount(ends, values * ~on_diagonal, n)[own] for ends in (listing.tails, listing.heads))
+        rest = rows + columns if listing.mirrored else rows
+        diagonal = diagonal[own]
+        by_columns = not listing.mirrored and not anywhere((diagonal < 0.999 * columns).any())
+        if by_columns or not anywhere((diagonal < 0.999 * rest).any()):
             kind, reason = "system", "its diagonal dominates"
         else:
             kind, reason = "adjacency", "no entry is negative and its diagonal does not dominate"
@@ -85,14 +85,32 @@ def adjacency_listing(source: Source, listing: Listing, repeats: str | None) -> 
 
 
 def system_matrix(source: Source, listing: Listing) -> sp.csr_array:
-    """The matrix as given, which must be symmetric."""
+    """The matrix as given, which must be symmetric but for a scaling of its rows and for rows that hold a node."""
     matrix = listed_system(source, listing)
+    double, unit = matrix.astype(np.float64, copy=False), rounding_unit(matrix)
     with np.errstate(over="ignore", invalid="ignore"):
         try:
-            symmetrised(matrix.astype(np.float64, copy=False), "the matrix", rounding_unit(matrix))
+            symmetrised(double, "the matrix", unit)
         except InputError:
-            raise _asymmetry(source, listing, matrix) from None
+            if listing.mirrored or _is_triangle(listing) or not _is_scaled(double, unit):
+                raise _asymmetry(source, listing, matrix) from None
     return matrix
+
+
+def _is_triangle(listing: Listing) -> bool:
+    return not (listing.tails < listing.heads).any() or not (listing.tails > listing.heads).any()
+
+
+def _is_scaled(matrix: sp.csr_array, unit: float) -> bool:
+    """The solver's own test. It is made here too, where a refusal can name the file's ids and line."""
+    from lapsolver._systems.symmetry import symmetric
+
+    free = np.flatnonzero((np.diff(matrix.indptr) != 1) | (matrix.diagonal() == 0))
+    try:
+        symmetric(as_csr(matrix[free][:, free], "the matrix"), unit)
+    except InputError:
+        return False
+    return True
 
 
 def listed_system(source: Source, listing: Listing) -> sp.csr_array:
@@ -130,8 +148,8 @@ def _asymmetry(source: Source, listing: Listing, matrix: sp.csr_array) -> InputE
     i, j = gap.row[worst], gap.col[worst]
     i, j = (i, j) if matrix[i, j] else (j, i)
     listed = np.flatnonzero((listing.tails == i) & (listing.heads == j))
-    remedy = "only symmetric systems can be solved"
-    if not (listing.tails < listing.heads).any() or not (listing.tails > listing.heads).any():
+    remedy = "no scaling of its rows makes it so, and a directed system cannot be solved"
+    if _is_triangle(listing):
         remedy = "only one triangle is stored, so save both or declare the file symmetric"
     return source.error(
         f"the matrix is not symmetric: entry {listing.pair(i, j)} is {matrix[i, j]} but entry {listing.pair(j, i)} "

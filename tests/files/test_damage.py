@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from saving import check_form, save
-from specimens import LAPLACIAN, SPECIMENS, written
+from specimens import LAPLACIAN, SHAPES, SPECIMENS, written
 
 from lapsolver import InputError
 from lapsolver._files import read_graph, read_pairs, read_vector
@@ -18,6 +18,8 @@ from lapsolver._files import read_graph, read_pairs, read_vector
 FILES = SPECIMENS | {
     "a.txt.gz": gzip.compress(SPECIMENS["a.txt"], mtime=0),
     "names.csv": "Title\nfrom;to;w\nZürich;Bern;1,5\nBern;'=1;2\n".encode("utf-16"),
+    "a.sif": b"a pp b c\nb pd c\nd\n",
+    "r.txt": b'"a" "b" "w"\n"1" "x" "y" 2\n"2" "y" "z" 3\n',
     "system.txt": b"2 2 3\n1 1 2\n2 1 -1\n2 2 2\n",
     "networkx.txt": b"a b {'weight': 2}\nb c {}\n",
 }
@@ -58,6 +60,13 @@ def folder(tmp_path_factory):
 def test_damaged_graph(folder, name, edits, options):
     with only_input_errors():
         check_form(read_graph(save(folder, damaged(FILES[name], edits), name), **options))
+
+
+@pytest.mark.parametrize("name", SHAPES)
+@given(edits)
+def test_damaged_mesh_or_raster(folder, name, edits):
+    with only_input_errors():
+        assert np.isfinite(read_graph(save(folder, damaged(SHAPES[name], edits), name)).matrix.data).all()
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if name.endswith(".npz")])

@@ -59,7 +59,7 @@ FORMATS = {
     "mtx": Format(market.read, ".mtx .mm", opens=market.BANNER.search),
     "hb": Format(harwell_boeing.read, ".rua .rsa .pua .psa .rb .hb", opens=harwell_boeing.HEADER.match),
     "graphml": Format(graphml.read, ".graphml", opens=_pattern(rb"(?s)\A\s*(?=<).*<graphml"), takes=_ATTRIBUTED),
-    "json": Format(node_link.read, opens=_pattern(rb"\A\s*(\{\s*\"|\[\s*[\[{])"), takes=_ATTRIBUTED),
+    "json": Format(node_link.read, ".json", opens=_pattern(rb"\A\s*(\{\s*\"|\[\s*[\[{])"), takes=_ATTRIBUTED),
     "pajek": Format(pajek.read, opens=pajek.opens),
     "gml": Format(gml.read, ".gml", opens=_pattern(rb"(?m)^[ \t]*+graph\s*\["), takes=_ATTRIBUTED),
     "metis": Format(metis.read, ".metis .graph .chaco"),

@@ -66,7 +66,7 @@ def edge_columns(source: Source, choices: Choices) -> EdgeColumns:
         ends = (0, 1) if konect and not table.header and table.width > 1 else pair_columns(table, weight)
     if weight in ends:
         raise source.error(f"column {wanted!r} cannot hold both the weights and an end of the edges")
-    if guessed and wanted is None and not table.header and table.width > 3:
+    if guessed and wanted is None:
         check_edge_rows(table, ends)
     if wanted is None and choices.weights != "ignore":
         weight = weight_column(table, ends, bool(konect))

@@ -12,7 +12,7 @@ from lapsolver._files.matrix import expanded_rows
 from lapsolver._files.source import Source
 
 HEADER = re.compile(
-    rb"(?i)\n*?[^\n]*+\n\s*+(?P<cards>(?:\d{1,30}+[ \t]*+){4,5})\n\s*+"
+    rb"(?i)\n{0,9}?[^\n]*+\n\s*+(?P<cards>(?:\d{1,30}+[ \t]*+){4,5})\n\s*+"
     rb"(?P<type>[rpciq][suhzr][ae])[ \t]++(?P<sizes>(?:\d{1,30}+[ \t]*+){3,4})\n\s*+(?P<formats>\([^\n]*)\n"
 )
 

@@ -62,7 +62,10 @@ def read_ply(source: Source, choices: Choices) -> GraphFile:
     if sum(declared.values()) > (len(body) if is_binary else body.strip().count(b"\n") + 1):
         raise source.error(f"declares {sum(declared.values()):,} elements, but fewer follow: the file is truncated")
     ply = source.library("trimesh.exchange.ply", "mesh")
-    with source.parsing("PLY file; a binary one must have faces of one size"), np.errstate(all="ignore"):
+    with (
+        source.parsing("binary PLY file with faces of one size" if is_binary else "PLY file"),
+        np.errstate(all="ignore"),
+    ):
         exact = data if is_binary else re.sub(rb"(?<=property )float(32)? ", b"double ", header) + data[len(header) :]
         mesh = ply.load_ply(io.BytesIO(exact), fix_texture=False, skip_materials=True)
         faces = np.array(mesh.get("faces", []), np.int64)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from lapsolver._files.attributes import Attributes, Edge, attributed
@@ -18,7 +19,7 @@ _ENDS = ("source", "target"), ("from", "to")
 
 def read(source: Source, choices: Choices) -> Listing:
     with source.parsing("node-link JSON file"):
-        listed_nodes, links = _lists(source, json.loads(source.text))
+        listed_nodes, links = _lists(source, json.loads(re.sub(rb"(?m)^[ \t]*+(```|//).*", b"", source.text)))
         described = [_flat(node) if isinstance(node, dict) else {"id": node} for node in listed_nodes]
         edges = [_edge(source, link) for link in links]
         key = next((key for key in ("id", "key", "name") if all(key in node for node in described)), None)

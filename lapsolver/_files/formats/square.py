@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from lapsolver._files.source import Source
 from lapsolver._files.table import Table
 from lapsolver._files.voice import shown
 
+_TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 _NO_ENTRY = re.compile(r"|[-–—.]|na|nan|n/a", re.IGNORECASE)
 
 
@@ -34,19 +36,38 @@ class Square(NamedTuple):
 def holds(table: Table) -> bool:
     """Whether a table of unknown kind is a matrix. One with few columns could as well be a list of edges."""
     square = _find(table)
+    if square is None or not square.certain:
+        _refuse_unmatched_names(table)
     if square is None or square.certain:
         return square is not None
     n = len(square.rows)
     cells = [[*map(_entry, cells), *[""] * (n - len(cells))] for _, cells in square.rows[:50]]
-    if n < 3 or (n < 5 and names_ends(table.header)) or not all(is_number(cell or "0") for cell in cells[-1]):
+    if n < 3 or not all(is_number(cell or "0") for cell in cells[-1]):
         return False
     pairs = [(cells[i][j], cells[j][i]) for i in range(len(cells)) for j in range(i)]
     symmetric = all(a == b for a, b in pairs)
     hollow = not any(row[i] for i, row in enumerate(cells))
     signed = any(a.startswith("-") for a, _ in pairs)
+    if n < 5 and names_ends(table.header):
+        return symmetric and hollow
     if n == 3:
         return symmetric and (hollow or signed or square.names is not None)
     return symmetric or hollow or (signed and not table.header and all(bool(a) == bool(b) for a, b in pairs))
+
+
+def _refuse_unmatched_names(table: Table) -> None:
+    """Most titles are the names of rows, so this is a matrix; but a row or a column is missing or to spare."""
+    rows = table.titles + table.sample
+    for top, (line, head) in enumerate(rows[: min(len(table.titles) + 1, 30)]):
+        titles = {_key(title): title for title in head if title and not is_number(title)}
+        names = {_key(cells[0]): cells[0] for _, cells in rows[top + 1 :] if sum(map(is_number, cells[1:4])) > 1}
+        if len(titles) > 2 and 2 * len(titles.keys() & names) > max(min(len(titles) - 1, len(names)), 2):
+            odd = [f"the row {shown(names[key])} has no column" for key in names if key not in titles]
+            odd += [f"the column {shown(titles[key])} has no row" for key in reversed(titles) if key not in names]
+            fault = odd[0] if odd else "its rows are uneven or repeated"
+            raise table.source.error(
+                f"is a matrix with names, but {fault}; it is truncated or has more than that", line
+            )
 
 
 def _entry(cell: str) -> str:
@@ -56,7 +77,7 @@ def _entry(cell: str) -> str:
 
 def _key(name: str) -> object:
     """R's read.table makes column names of row names by putting dots for other signs, and an X before a digit."""
-    plain = re.sub(r"^X(?=\d)", "", name)
+    plain = re.sub(r"^X(?=\d)", "", unicodedata.normalize("NFC", name))
     number = whole_number(plain)
     return re.sub(r"\W", ".", plain) if number is None else number
 
@@ -79,7 +100,8 @@ def _find(table: Table) -> Square | None:
             valued = all(is_number(_entry(cell) or "0") for cell in body[-1][1][1:])
             short = len(head) == n and all(len(cells) <= n for _, cells in body)  # then these are no names
             if valued and not short and sorted(order) == [*range(n)]:
-                return Square([(line, cells[1:]) for line, cells in body], names, order, True)
+                certain = n > 3 or head[-n:] != ["0", "1", "2"][:n]  # pandas' default titles, also for edges
+                return Square([(line, cells[1:]) for line, cells in body], names, order, certain)
     return _without_matching_names(rows, len(table.titles), table.header)
 
 
@@ -105,6 +127,8 @@ def read(source: Source, choices: Choices) -> Listing:
         raise source.error("two rows or columns have the same name")
     if square.names is None:
         source.note("the table has no names, so its rows are the nodes from 1")
+    if square.names and _TOTAL.fullmatch(square.names[-1]):
+        raise source.error(f"the row and column {shown(square.names[-1])} seem to hold totals; remove or rename them")
     matrix = np.empty((n, n))
     matrix[:, square.order] = _values(source, square.rows)
     blank = np.isnan(matrix)
