@@ -19,7 +19,10 @@ from lapsolver._solver.solution import Solution
 
 
 def describe(graph: GraphFile) -> dict[str, Any]:
-    edges = (graph.matrix.count_nonzero() - np.count_nonzero(graph.matrix.diagonal())) // 2
+    pattern = graph.matrix
+    if graph.kind == "system":  # an identity row lacks the mirror images of its column
+        pattern = abs(pattern) + abs(pattern.T)
+    edges = (pattern.count_nonzero() - np.count_nonzero(pattern.diagonal())) // 2
     summary = {"format": graph.format, "kind": graph.kind, "nodes": graph.nodes.size, "edges": int(edges)}
     if graph.columns:
         summary |= {"columns_used": graph.columns.used, "columns_dropped": graph.columns.dropped}
@@ -32,6 +35,7 @@ def outcome(solution: Solution) -> dict[str, Any]:
         "method": solution.method,
         "iterations": int(np.max(solution.iterations, initial=0)),
         "error_bound": _rounded_up(float(np.max(solution.error_bound, initial=0))),
+        "node_error": _rounded_up(float(np.max(solution.node_error, initial=0))),
         "certified": solution.certified,
         "residual": _rounded_up(float(np.max(solution.residual, initial=0))),
     }
@@ -39,6 +43,8 @@ def outcome(solution: Solution) -> dict[str, Any]:
 
 def _rounded_up(value: float) -> float:
     """To three digits, so that a printed bound is still a bound."""
+    if not math.isfinite(value):
+        return value
     short = float(f"{value:.2e}")
     return short if short >= value else float(f"{short + 10.0 ** (math.floor(math.log10(short)) - 2):.2e}")
 
@@ -101,6 +107,7 @@ def info(options: Namespace, console: Console) -> None:
     weights = weights[weights > 0]
     summary = describe(graph) | {
         "system": solver._engine.system.kind,
+        "read_as": solver._reading,
         "components": sizes.size,
         "largest_component": int(sizes.max(initial=0)),
         "isolated_nodes": int(np.count_nonzero(sizes == 1)),

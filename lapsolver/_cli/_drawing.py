@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
+from lapsolver._base.drawing import figure
 from lapsolver._cli import _plots
 from lapsolver._cli._maps import Map, Scale, choose_map
 from lapsolver._files import GraphFile
 from lapsolver._systems.raster import current_through
 
 _MOST_MARKED = 24  # sources and sinks
+_MARKERS = {"source": "^", "sink": "v", "fixed": "s"}
 _FEWEST_STEPS = 3  # that make a curve
 
 
@@ -20,7 +22,8 @@ def draw_solution(
     path: str,
     graph: GraphFile,
     x: np.ndarray,
-    b: np.ndarray | None,
+    b: np.ndarray,
+    fixed: Any,
     history: list[tuple[int, float]],
     summary: dict[str, Any],
     eps: float,
@@ -31,27 +34,30 @@ def draw_solution(
     if graph.grid:
         through = current_through(graph.matrix, x)
         panels += [(through, "Current density", current_scale(through))] if (through > 0).any() else []
+    load = b if b.ndim == 1 else b[:, 0]
+    marked = {"source": np.flatnonzero(load > 0), "sink": np.flatnonzero(load < 0), "fixed": fixed}
+    if np.count_nonzero(load) > _MOST_MARKED:
+        marked = {"fixed": fixed}
     chart = choose_map(graph, x)
     converges = len(history) >= _FEWEST_STEPS
     widths = [chart.width] * len(panels) + [3.6] * converges
-    drawing = _plots.figure(sum(widths), chart.height + 0.9)
+    drawing = figure(sum(widths), chart.height + 0.9)
     axes = drawing.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0]
     for panel, (values, title, scale) in zip(axes, panels, strict=False):
         _draw_values(panel, chart, values, title, scale)
-        if b is not None:
-            mark_terminals(panel, chart, b if b.ndim == 1 else b[:, 0])
+        _mark(panel, chart, marked)
     if handles := axes[0].get_legend_handles_labels()[0]:
-        drawing.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+        drawing.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     if converges:
         _draw_convergence(axes[-1], history, summary, eps)
-    proof = "proved" if summary.get("certified", True) else "estimated"
-    drawing.suptitle(f"{chart.extent}; relative error at most {summary['error_bound']:.2g}, {proof}", color="0.3")
+    proof = "proved" if summary["certified"] else "estimated"
+    drawing.suptitle(f"{chart.extent}; relative error at most {summary['error_bound']:.3g}, {proof}", color="0.3")
     _plots.save(drawing, path)
 
 
 def draw_vector(path: str, graph: GraphFile, values: np.ndarray, title: str) -> None:
     chart = choose_map(graph, values)
-    drawing = _plots.figure(chart.width, chart.height + 0.6)
+    drawing = figure(chart.width, chart.height + 0.6)
     _draw_values(drawing.subplots(), chart, values, title, linear_scale(values))
     drawing.suptitle(chart.extent, color="0.3")
     _plots.save(drawing, path)
@@ -82,22 +88,17 @@ def linear_scale(values: np.ndarray) -> Scale:
 
 
 def current_scale(through: np.ndarray) -> Scale:
-    from matplotlib import colormaps
-
     low, high = np.quantile(through[through > 0], [0.1, 0.999])
     low = np.clip(low, 1e-3 * high, 0.5 * high)
-    return Scale(colormaps["inferno"], LogNorm(low, high, clip=True))
+    return Scale("inferno", LogNorm(low, high, clip=True))
 
 
-def mark_terminals(axes: Any, chart: Map, b: np.ndarray) -> None:
-    if np.count_nonzero(b) > _MOST_MARKED:
-        return
-    for name, marker, rows in (("source", "^", np.flatnonzero(b > 0)), ("sink", "v", np.flatnonzero(b < 0))):
-        places = chart.places(rows)
-        if len(places):
-            face = "none" if chart.shows_nodes else "white"
-            style = {"s": 520 if chart.shows_nodes else 110, "facecolors": face, "edgecolors": "black"}
-            axes.scatter(*places.T, marker=marker, linewidths=1.3, zorder=5, clip_on=False, **style)
+def _mark(axes: Any, chart: Map, marked: dict[str, Any]) -> None:
+    style = {"s": 520, "facecolors": "none"} if chart.shows_nodes else {"s": 110, "facecolors": "white"}
+    for name, rows in marked.items():
+        if rows is not None and rows.size <= _MOST_MARKED and len(places := chart.places(rows)):
+            marker = _MARKERS[name]
+            axes.scatter(*places.T, marker=marker, edgecolors="black", linewidths=1.3, zorder=5, clip_on=False, **style)
             axes.plot([], [], marker, color="white", markeredgecolor="black", markersize=9, label=name)
 
 
@@ -110,4 +111,4 @@ def _draw_convergence(axes: Any, history: list[tuple[int, float]], summary: dict
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(xlabel="step", ylabel="relative error", title=f"Convergence of {summary['method']}", box_aspect=1.1)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper right")
+    axes.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 0.1), fontsize=9)

@@ -31,7 +31,7 @@ def load_graph(options: Namespace, console: Console) -> GraphFile:
         if options.input.startswith("gallery:") and not os.path.exists(options.input):
             if given := [name for name in READING if getattr(options, name)]:
                 raise InputError(f"--{given[0].replace('_', '-')} is for files, not for gallery graphs")
-            graph = gallery_graph(options.input)
+            graph = gallery_graph(options.input, bool(vars(options).get("plot")))
         else:
             graph = read_graph(options.input, **{name: getattr(options, name) for name in READING})
     for note in graph.notes:
@@ -82,7 +82,7 @@ def components(graph: GraphFile) -> np.ndarray:
     return connected_components(graph.matrix != 0, directed=False)[1]
 
 
-def gallery_graph(spec: str) -> GraphFile:
+def gallery_graph(spec: str, drawn: bool = False) -> GraphFile:
     """``gallery:NAME:A,B,key=C``, where ``decades=D`` spreads the weights."""
     name, _, arguments = spec.removeprefix("gallery:").partition(":")
     if name not in GALLERY:
@@ -92,14 +92,19 @@ def gallery_graph(spec: str) -> GraphFile:
         items = [item.rpartition("=") for item in arguments.split(",") if item]
         named = {key: ast.literal_eval(value) for key, _, value in items if key}
         decades = named.pop("decades", 0)
-        L = function(*(ast.literal_eval(value) for key, _, value in items if not key), **named)
+        numbers = [ast.literal_eval(value) for key, _, value in items if not key]
+        L = function(*numbers, **named)
         L = gallery.reweighted(L, decades) if decades else L
     except InputError:
         raise
     except (SyntaxError, TypeError, ValueError):
         wanted = ", ".join(inspect.signature(function).parameters)
         raise InputError(f"{spec}: {name} takes numbers for: {wanted}; for example gallery:grid:30,40") from None
-    return GraphFile(L, np.arange(L.shape[0]), "adjacency", "gallery", ())
+    nodes = np.arange(L.shape[0])
+    positions = (
+        np.c_[nodes % numbers[1], nodes // numbers[1]] if drawn and name == "grid" and len(numbers) == 2 else None
+    )
+    return GraphFile(L, nodes, "adjacency", "gallery", positions=positions)
 
 
 def make_solver(options: Namespace, console: Console, graph: GraphFile, accountant: Any = None) -> Solver:
@@ -109,9 +114,8 @@ def make_solver(options: Namespace, console: Console, graph: GraphFile, accounta
 
 
 def check_demand(options: Namespace) -> None:
-    given = [name for name in ("rhs", "source", "fixed") if vars(options).get(name) is not None]
-    if len(given) > 1:
-        raise InputError(f"give either --{given[0]} or --{given[1]}, not both")
+    if options.rhs is not None and options.source is not None:
+        raise InputError("give either --rhs or --source, not both")
     if (options.source is None) != (options.sink is None):
         raise InputError("--source and --sink go together")
 
@@ -154,11 +158,13 @@ def load_demand(options: Namespace, console: Console, graph: GraphFile, solver: 
         source, sink = typed_rows(graph, [options.source, options.sink])
         if source == sink:
             raise InputError("--source and --sink are the same node")
-        if group[source] != group[sink] and not engine.system.covered:
+        if group[source] != group[sink] and not engine.system.covered and not vars(options).get("fixed"):
             raise InputError(f"no path joins {options.source} to {options.sink}, so no current can flow between them")
         return np.bincount([source, sink], [1.0, -1.0], n)
     console.note(f"b is random, from --seed {options.seed}; --rhs, or --source and --sink, give another")
     b = np.random.default_rng(options.seed).standard_normal(n)
+    if engine.system.form:  # whose null vectors are not constant
+        return graph.matrix @ b
     b = np.r_[b, -b] if engine.system.covered else b
     means = np.bincount(group, b) / np.maximum(np.bincount(group), 1)
     return (b - means[group] * (group > 0))[:n]

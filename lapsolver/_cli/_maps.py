@@ -11,12 +11,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, TriMesh
 from matplotlib.tri import Triangulation
 
+from lapsolver._base.drawing import SPRUNG, layout
 from lapsolver._cli._inputs import components
 from lapsolver._files import GraphFile
 from lapsolver._files.found import Grid
 
-_LABELLED, _SPRUNG, _MOST_DRAWN = 40, 200, 200_000  # nodes that get names; a spring layout; marks of either kind
-_PIVOTS = 24
+_LABELLED, _MOST_DRAWN = 40, 200_000  # nodes that get names; marks of either kind
 _NO_DATA = "0.82"
 
 
@@ -133,13 +133,13 @@ class GraphMap(Map):
     def __init__(self, graph: GraphFile, values: np.ndarray) -> None:
         n = len(values)
         self.names, self.rows, self.is_placed = graph.nodes, np.arange(n), graph.positions is not None
-        if n > _SPRUNG and not self.is_placed:
+        if n > SPRUNG and not self.is_placed:
             label = components(graph)
             self.rows = np.flatnonzero(label == np.bincount(label, abs(np.nan_to_num(values))).argmax())
         pattern = sp.csr_array(graph.matrix[self.rows][:, self.rows] != 0, dtype=float)
-        self.at = _layout(pattern) if graph.positions is None else graph.positions[:, :2]
+        self.at = layout(pattern) if graph.positions is None else graph.positions[:, :2]
         self.ends = np.column_stack(sp.triu(pattern, 1).nonzero())
-        self.shows_nodes = self.rows.size <= _SPRUNG
+        self.shows_nodes = self.rows.size <= SPRUNG
         extent = f"{n:,} nodes" if self.rows.size == n else f"One component: {self.rows.size:,} of {n:,} nodes"
         super().__init__(extent, *(np.ptp(self.at, axis=0) if n else (1, 1)))
 
@@ -157,7 +157,7 @@ class GraphMap(Map):
         )
         if count <= _LABELLED:
             for place, name in zip(self.at, self.names[self.rows], strict=True):
-                axes.annotate(str(name), place, (9, 7), textcoords="offset points", fontsize=9, parse_math=False)
+                axes.annotate(str(name), place, (13, 7), textcoords="offset points", fontsize=9, parse_math=False)
             axes.margins(0.12)
         _own_axes(axes)
         if not self.is_placed:
@@ -167,24 +167,3 @@ class GraphMap(Map):
 
     def places(self, rows: np.ndarray) -> np.ndarray:
         return self.at[np.isin(self.rows, rows)]
-
-
-def _layout(pattern: sp.csr_array) -> np.ndarray:
-    """Springs for a small graph. Otherwise the principal components of hop distances to a few far-flung nodes."""
-    import networkx as nx
-    from scipy.sparse.csgraph import connected_components, dijkstra
-
-    if pattern.shape[0] <= _SPRUNG:
-        graph = nx.from_scipy_sparse_array(pattern)
-        graph.remove_edges_from([*nx.selfloop_edges(graph)])
-        if len(graph) > 2 and connected_components(pattern)[0] == 1:
-            return np.array([*nx.kamada_kawai_layout(graph).values()])
-        return np.array([*nx.spring_layout(graph, seed=0, iterations=300).values()]).reshape(-1, 2)
-    distances = [dijkstra(pattern, indices=0)]
-    while len(distances) < _PIVOTS:
-        distances.append(dijkstra(pattern, indices=int(np.min(distances, axis=0).argmax())))
-    squares = np.array(distances).T ** 2
-    squares -= squares.mean(axis=0)
-    squares -= squares.mean(axis=1, keepdims=True)
-    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
-    return vectors[:, :2] * np.sqrt(sizes[:2])

@@ -38,8 +38,11 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
     solve = command("solve", "_solve", "solve L x = b and write the potentials")
     _add_input(solve)
-    _add_demand(solve).add_argument("--fixed", metavar="FILE", help="rows of an id and the potential to hold it at")
+    _add_demand(solve).add_argument(
+        "--fixed", metavar="FILE", help="the potentials to hold some nodes at, with or without loads"
+    )
     solving = _add_solver(solve, 1e-8)
+    solving.add_argument("--atol", type=float, help="also prove that every potential is within this of the true one")
     solving.add_argument("--maxiter", type=int, help="the most steps to take (default: 10,000 + 20 n)")
     solving.add_argument("--mpi", action="store_true", help="share the work among mpiexec's ranks")
     output = _add_output(solve, "the potentials and the convergence", values=True)
@@ -61,6 +64,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     spectrum = _add_solver(fiedler, 1e-6)
     spectrum.add_argument("-k", type=int, help="write the K lowest eigenvectors instead")
     spectrum.add_argument("--mass", help="M in L v = lambda M v: a file, degree, mesh (a mesh's default) or none")
+    _add_ids(spectrum)
     _add_output(fiedler, "the vector", values=True)
 
     info = command("info", "_commands", "say how a file is read and how it would be solved")
@@ -84,7 +88,9 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     _add_output(rounds, "the ledger beside the lower bound", table=False)
 
     warmup = command("warmup", "_warmup", "compile the solver's kernels now, so that later runs start at once")
-    warmup.add_argument("--all", action="store_true", help="also the accountant's and the paper's")
+    warmup.add_argument(
+        "--all", action="store_true", help="also for the accountant, the paper, rasters and large files"
+    )
     options = parser.parse_args(_split_ends(sys.argv[1:] if arguments is None else arguments))
     if vars(options).get("mpi") and options.output == "-":
         options.output = None
@@ -122,10 +128,14 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 def _add_demand(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("right-hand side (by default random, from --seed)")
     group.add_argument("--rhs", metavar="FILE", help="rows of an id and values, a bare column, .npy, .mtx or a raster")
-    group.add_argument("--ids", action=argparse.BooleanOptionalAction, help="whether that file's rows start with an id")
+    _add_ids(group)
     group.add_argument("--source", metavar="ID", help="where a unit of current enters; in a raster, ROW,COLUMN from 0")
     group.add_argument("--sink", metavar="ID", help="where it leaves")
     return group
+
+
+def _add_ids(group: Any) -> None:
+    group.add_argument("--ids", action=argparse.BooleanOptionalAction, help="whether that file's rows start with an id")
 
 
 def _add_solver(parser: argparse.ArgumentParser, eps: float | None, solves: bool = True) -> Any:

@@ -1,4 +1,4 @@
-"""Making and saving figures, with matplotlib, which is optional."""
+"""Saving figures, with matplotlib, which is optional."""
 
 from __future__ import annotations
 
@@ -17,12 +17,6 @@ def check(path: str | None) -> None:
         raise InputError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
     if path and not importlib.util.find_spec("matplotlib"):
         raise InputError("--plot needs matplotlib: install the extra `plot`, as in pip install '.[plot]'")
-
-
-def figure(width: float, height: float) -> Any:
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), dpi=130, layout="constrained")
 
 
 def save(drawing: Any, path: str) -> None:
