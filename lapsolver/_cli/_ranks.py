@@ -54,8 +54,8 @@ def _solve(options: Namespace, ranks: Ranks) -> None:
                 solver = Solver(graph.matrix, method=options.method, seed=options.seed, threads=options.threads)
             b = _demand(options, console, graph, solver)
             with console.timed():
-                solution = solver.run(b, options.eps, maxiter=options.maxiter, progress=True)
-        x = require_converged(solution, options.eps, None)  # apart, so that no rank is sent another's rows
+                solution = solver.run(b, options.eps, atol=options.atol, maxiter=options.maxiter, progress=True)
+        x = require_converged(solution, options.eps, None, options.atol)  # apart, so no rank gets another's rows
         with ranks.together():
             write_rows(options.output, graph.blocks, {"node": graph.nodes, **titled("potential", x)})
             matrix, blocks = graph.matrix, graph.blocks
