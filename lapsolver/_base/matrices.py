@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import sys
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ DOUBLE = 2.0**-52
 ASSEMBLED = 4e-12
 """The share of a diagonal by which entries may be off, for having been summed in another order."""
 UNDIRECTED = "only undirected graphs are supported"
+_GLANCE = 1000  # entries
 
 
 def is_networkx(graph: object) -> bool:
@@ -93,7 +95,7 @@ def rounding_unit(matrix: Any) -> float:
     return max(float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0, DOUBLE)
 
 
-def allowed_asymmetry(size: np.ndarray, diagonal: np.ndarray, unit: float) -> np.ndarray:
+def allowed_asymmetry(size: np.ndarray | float, diagonal: np.ndarray | float, unit: float) -> np.ndarray:
     """For entries of this size, given the smaller diagonal of their two rows: after a cancellation an entry is only
     as exact as its row."""
     return np.maximum(max(16 * unit, 4 * ASSEMBLED) * size, max(4 * unit, ASSEMBLED / 2) * diagonal)
@@ -123,16 +125,25 @@ class Mirrored(NamedTuple):
     def mean(self) -> sp.csr_array:
         return self.matrix(self.ahead * 0.5 + self.back * 0.5)
 
-    def worst(self, unit: float) -> int | None:
-        """The position of the entry that is furthest from its mirror image, if rounding does not explain that."""
-        diagonal = abs(self.matrix(self.ahead).diagonal())
-        size = np.maximum(abs(self.ahead), abs(self.back))
-        allowed = allowed_asymmetry(size, np.minimum(diagonal[self.row], diagonal[self.column]), unit)
-        excess = abs(self.ahead * 0.5 - self.back * 0.5) - allowed * 0.5
-        return None if excess.max(initial=0) <= 0 else int(np.argmax(excess))
+    def excess(self, positions: np.ndarray, unit: float) -> np.ndarray:
+        """By how much these entries are further from their mirror images than rounding explains."""
+        ahead, back, diagonal = self.ahead[positions], self.back[positions], abs(self.matrix(self.ahead).diagonal())
+        least = np.minimum(diagonal[self.row[positions]], diagonal[self.column[positions]])
+        return abs(ahead * 0.5 - back * 0.5) - allowed_asymmetry(np.maximum(abs(ahead), abs(back)), least, unit) * 0.5
+
+    def worst(self, unit: float, early: bool = False) -> int | None:
+        """The position of the entry with the greatest excess, if any has one. If `early`, that of any entry will do."""
+        gaps = abs(self.ahead * 0.5 - self.back * 0.5)
+        suspects = np.flatnonzero(gaps > allowed_asymmetry(0.5, 0.0, unit) * abs(self.ahead))
+        for positions in (suspects[:_GLANCE], suspects[_GLANCE:]) if early else (suspects,):
+            if positions.size and (excess := self.excess(positions, unit)).max() > 0:
+                return int(positions[excess.argmax()])
+        return None
 
     def noise(self) -> float:
         """The largest asymmetry, as a share of its row's magnitudes."""
+        if np.array_equal(self.ahead, self.back):
+            return 0.0
         sizes = np.bincount(self.row, abs(self.ahead) + abs(self.back)) / 4
         return float((abs(self.ahead - self.back) / sizes[self.row]).max(initial=0))
 
@@ -176,7 +187,8 @@ def adjacency(graph: Any, weight: str | None = "weight", name: str = "graph") ->
         i, j, value = entry(csr, int(np.argmax(csr.data < 0)))
         raise InputError(
             f"{name}[{i}, {j}] = {value!r}, but edge weights cannot be negative; "
-            "if this is already a Laplacian, use it as it is"
+            "if this is already a Laplacian, use it as it is. If the signs are meant, its Laplacian is "
+            f"scipy.sparse.diags_array({name}.sum(axis=1)) - {name}"
         )
     return symmetrised(csr, name, rounding_unit(graph))
 
@@ -196,7 +208,10 @@ def from_networkx(graph: Any, weight: str | None) -> sp.coo_array:
         except (TypeError, ValueError):
             usable = False
         if not usable:
-            raise InputError(f"edge ({u!r}, {v!r}) has {weight} {value!r}; weights must be finite numbers, at least 0")
+            fault = f"edge ({u!r}, {v!r}) has {weight} {value!r}; weights must be finite numbers, at least 0"
+            if isinstance(value, numbers.Real) and -np.inf < float(value) < 0:
+                fault += f". If the sign is meant, pass networkx.laplacian_matrix(graph, weight={weight!r})"
+            raise InputError(fault)
         ends.append((row[u], row[v]))
         weights.append(value)
     if ends and not found:

@@ -34,7 +34,7 @@ def symmetric(csr: sp.csr_array, unit: float) -> Symmetric:
     which for a Markov chain is Kolmogorov's test of reversibility."""
     pairs, n = Mirrored.of(csr), csr.shape[0]
     diagonal, rows = csr.diagonal(), np.ones(n)
-    scaled = pairs.worst(unit) is not None
+    scaled = pairs.worst(unit, early=True) is not None
     if scaled or (diagonal < 0).any():
         forest = _forest(pairs)
         label = forest.labels().astype(np.int64)

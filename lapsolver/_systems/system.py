@@ -162,7 +162,7 @@ def check_system(
         csr = as_csr(L, "L")
         graph = graph_of(csr)
         found = scanned(graph, team)
-        if not found.symmetric and (pairs := Mirrored.of(csr)).worst(unit) is None:
+        if not found.symmetric and (pairs := Mirrored.of(csr)).worst(unit, early=True) is None:
             graph, unit = graph_of(as_csr(pairs.mean(), "L")), max(unit, pairs.noise())
             found = scanned(graph, team)
     if found.clean and found.symmetric and (system := recognised(graph, found, unit, team)):

@@ -324,6 +324,9 @@ def test_every_remedy_keeps_the_problem():
     mesh = gallery.surface(100)
     signed = diagonal(mesh.diagonal()) - mesh
     assert abs(remedy("Laplacian is (.*)", lambda: solve(signed, b[:100]), L=signed) - mesh).max() < 1e-14
+    assert abs(remedy("Laplacian is (.*)", lambda: lapsolver.laplacian(signed), graph=signed) - mesh).max() < 1e-14
+    graph = nx.from_scipy_sparse_array(signed)
+    assert abs(remedy("pass (.*)", lambda: solve(graph, b[:100]), graph=graph, networkx=nx) - mesh).max() < 1e-14
     L = remedy("such as (.*)", lambda: lapsolver.effective_resistance(-GRID, [(0, 1)]), L=-GRID)
     assert (L != GRID).nnz == 0
     huge = 4e307 * GRID
