@@ -37,7 +37,7 @@ class Circuit:
         signed: bool = False,
         solves: int = 1,
     ) -> None:
-        """A job that is `signed` takes negative weights. So many `solves` are to be expected."""
+        """A `signed` job, which is one of eigenpairs, takes negative weights. So many `solves` are to be expected."""
         if not isinstance(L, Solver):
             L = Solver(L, weight=weight, method=method, accountant=accountant, solves=solves)
         elif accountant is not None and accountant is not L._options.accountant:
@@ -47,6 +47,12 @@ class Circuit:
         self.graph = self.system.given or self.system.graph
         """The user's matrix over 2^exponent."""
         self.link = self.graph.link
+        form = self.system.form
+        if signed and form and (form.rows_scaled or form.columns is not None):
+            raise InputError(
+                f"L is in another form ({', '.join(form.words())}); for the spectrum of a normalised or random-walk "
+                'Laplacian, pass the graph or its plain Laplacian with mass="degree"'
+            )
         self.system.require_network(signed)
 
     def team(self) -> Team:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.limits import memory_limit
 from lapsolver._graphs.graph import INDEX
 from lapsolver._jobs.distortion import engine_for
 from lapsolver._jobs.traffic import Traffic
@@ -21,6 +22,7 @@ FEW = 64
 """Terminals, for which a solve each costs no more than checking one sample."""
 _COPIES = 4, 16  # of each edge in a sampled elimination: more beat more samples, but take memory
 _ROOM = 2**24  # edges, which the copies may fill
+_BYTES = 200  # for each edge of a graph, while it is thinned
 _MOST_SAMPLES = 10_000  # when the solves have failed, as they may with weights over many decades
 
 
@@ -63,18 +65,42 @@ def _sampled(graph: Multigraph, kept: np.ndarray, copies: int, run: Run) -> sp.c
     return eliminator.remainder(kept.astype(INDEX), run.team).adjacency()
 
 
+def exact_complement(graph: Multigraph, kept: np.ndarray, run: Run) -> Multigraph | None:
+    """Of a graph with no host; None if it may not fit in memory. Nothing is subtracted, so each weight is accurate."""
+    if _BYTES * kept.size**2 / 2 > memory_limit():
+        return None
+    terminal = np.bincount(kept, minlength=graph.n) > 0
+    factor = engine_for(free_graph(graph, terminal), run).exact(math.inf, run.team)
+    if factor is None:
+        return None
+
+    def potentials(currents: np.ndarray) -> np.ndarray:
+        panel = np.zeros((len(currents), COLUMNS))
+        panel[:, : currents.shape[1]] = currents
+        factor.solve(panel, run.team)
+        return panel[:, : currents.shape[1]]
+
+    return _raised(graph, kept, potentials)
+
+
 def _solved(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> Multigraph:
+    terminal = np.bincount(kept, minlength=graph.n) > 0
+    engine = engine_for(free_graph(graph, terminal), run).suited(kept.size, run.team)
+    return _raised(graph, kept, lambda currents: engine.approximate(currents, min(eps / 1000, 1e-10), run.team))
+
+
+def _raised(graph: Multigraph, kept: np.ndarray, solve: Callable[[np.ndarray], np.ndarray]) -> Multigraph:
     """Raise each terminal in turn to potential 1, with the others at 0: their currents are its weights."""
     terminal, traffic = np.bincount(kept, minlength=graph.n) > 0, Traffic(graph.graph(), "terminals")
     traffic.gather(kept)  # each one's strength
     traffic.scatter(kept)  # and its turn
     traffic.exchange()
-    rows, engine = graph.adjacency()[kept], engine_for(free_graph(graph, terminal), run).suited(kept.size, run.team)
+    rows = graph.adjacency()[kept]
     border, direct = rows[:, ~terminal], rows[:, kept]
     strength, edges, weights = rows.sum(axis=1), [], []
     for start in range(0, kept.size, COLUMNS):
         panel = slice(start, start + COLUMNS)
-        potentials = engine.approximate(border[panel].toarray().T, min(eps / 1000, 1e-10), run.team)
+        potentials = solve(border[panel].toarray().T)
         traffic.exchange(potentials.shape[1])
         currents = border @ potentials + direct[panel].toarray().T
         traffic.gather(kept, potentials.shape[1])

@@ -14,6 +14,7 @@ from lapsolver._base.threads import Team
 from lapsolver._jobs.circuit import Circuit
 from lapsolver._jobs.inversion import exact_resistances
 from lapsolver._jobs.pairs import solved_resistances
+from lapsolver._jobs.rounding import resolves
 from lapsolver._jobs.sketch import Sketch, most_projections
 from lapsolver._solver.solution import ConvergenceError
 
@@ -83,7 +84,8 @@ def edge_resistances(
     circuit = Circuit(L, weight, accountant=accountant)
     with circuit.team() as team:
         solves = most_projections(circuit.graph.edges + 1, min(eps, _LOOSEST)) // _TYPICAL
-        if eps >= _EXACT and (exact := _by_inversion(circuit, min(solves, circuit.n), team)) is not None:
+        affordable = min(solves, circuit.n) if resolves(circuit.engine, min(eps, _LOOSEST)) else math.inf
+        if eps >= _EXACT and (exact := _by_inversion(circuit, affordable, team)) is not None:
             return exact
         try:
             return circuit.on_edges(_by_solves(circuit, np.column_stack(circuit.edges[:2]), True, eps, seed, team), 1)
@@ -118,7 +120,7 @@ def _by_inversion(circuit: Circuit, solves: float, team: Team) -> Any:
 def _by_solves(circuit: Circuit, ends: np.ndarray, adjacent: bool, eps: float, seed: int | None, team: Team) -> Any:
     """For distinct pairs within components. With a `seed`, a sketch may settle most of them."""
     values, engine = np.full(len(ends), np.nan), circuit.engine
-    if seed is not None and len(ends):
+    if seed is not None and len(ends) and resolves(engine, min(eps, _LOOSEST)):
         most = most_projections(len(ends), min(eps, _LOOSEST))
         if most < min(int(np.count_nonzero(np.bincount(ends.ravel()))), len(ends)):
             expected = most // _TYPICAL if adjacent else most

@@ -86,10 +86,8 @@ class Sketch:
         """
         eps, team = error / math.sqrt(2 * self.engine.system.graph.n + 12), self.team
         handle = team.handle(self.ends.size * COLUMNS)
-        solve, scratch = (
-            self.engine.proved if proved else self.engine.approximate,
-            np.empty((parts_of(handle), 2, COLUMNS)),
-        )
+        solve = self.engine.proved if proved else self.engine.approximate
+        scratch = np.empty((parts_of(handle), 2, COLUMNS))
         exponent = self.engine.system.exponent  # the engine solves the user's matrix
         starts = range(self.projections, count, COLUMNS)
         drawn = self._demands

@@ -11,12 +11,15 @@ import numpy as np
 from lapsolver._base.arguments import positive
 from lapsolver._base.errors import InputError, warn
 from lapsolver._base.threads import Team
-from lapsolver._jobs.complement import FEW, complements, gathered
+from lapsolver._jobs.bands import sparsified
+from lapsolver._jobs.complement import FEW, complements, exact_complement, gathered
 from lapsolver._jobs.distortion import Reference
 from lapsolver._jobs.given import Given
+from lapsolver._jobs.rounding import resolves
 from lapsolver._jobs.thinning import thinned
 from lapsolver._methods.paper.multigraph import Multigraph, Run
 
+_EXACT_SHARE = 0.9  # of eps, which leaves an exact Schur complement room for its rounding
 _DENSE_SHARE = 0.6  # of eps, that a Schur complement may use up before it is thinned
 
 
@@ -53,7 +56,7 @@ def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "w
     """
     eps, given = _accuracy(eps), Given(L, seed, None, accountant, weight)
     with Team(None, 2 * given.graph.m) as team:
-        sparser = _sparsified(given.graph, eps, replace(given.run, team=team))
+        sparser = sparsified(given.graph, eps, replace(given.run, team=team))
     return _answer(given, sparser, np.arange(given.labels.n), eps, weight)
 
 
@@ -92,7 +95,7 @@ def schur_complement(
     Raises
     ------
     InputError, ConvergenceError
-        If eps is too small for float64 on this system.
+        If float64 cannot check eps on this system, and the exact complement does not fit in memory.
 
     Examples
     --------
@@ -108,26 +111,28 @@ def schur_complement(
         run = replace(given.run, team=team)
         if kept.size < graph.n:
             return _answer(given, _reduced(graph, kept, eps, run), rows, eps, weight)
-        whole = _sparsified(graph, eps, run)
+        whole = sparsified(graph, eps, run)
     return _answer(given, Multigraph(whole.n, np.argsort(kept)[whole.edges], whole.weights), rows, eps, weight)
-
-
-def _sparsified(graph: Multigraph, eps: float, run: Run) -> Multigraph:
-    return (thinned(graph, Reference(graph, np.arange(graph.n), eps, run)) if graph.m else None) or graph
 
 
 def _reduced(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> Multigraph:
     if kept.size > FEW:  # on a network the solves would cost far more
         graph = gathered(graph)
     reference = Reference(graph, kept, eps, run)
-    for dense in complements(graph, kept, eps, run):
+    checkable = resolves(reference.engine, eps)
+    for dense in complements(graph, kept, eps, run) if checkable else ():
         if reference.glance(dense).distortion > _DENSE_SHARE * eps:
             continue
         if sparse := thinned(dense, reference):
             return sparse
         if reference.proved(dense).distortion <= eps:
             return dense
-    raise InputError(f"float64 does not resolve this Schur complement to eps = {eps:g}; ask for less accuracy")
+    if exact := exact_complement(gathered(graph), kept, run):
+        return sparsified(exact, _EXACT_SHARE * eps, run)
+    raise InputError(
+        f"with weights as far apart as these, float64 cannot check a Schur complement to eps = {eps:g}, and the exact "
+        f"one onto {kept.size:,} terminals may not fit in memory"
+    )
 
 
 def _accuracy(eps: float) -> float:

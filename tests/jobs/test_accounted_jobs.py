@@ -41,7 +41,9 @@ def thinning(L, terminals=None):
             H, exact = sparsify(L, 0.6, accountant=accountant), L
         else:
             H, exact = schur_complement(L, terminals, 0.6, accountant=accountant), schur(L, terminals)
-        assert abs(eigenvalue_range(H, exact) - 1).max() <= 0.6 and H.nnz < L.nnz
+        balance = np.diag(exact.diagonal() ** -0.5)
+        assert abs(eigenvalue_range(balance @ H @ balance, balance @ exact @ balance) - 1).max() <= 0.6
+        assert H.nnz < L.nnz
 
     return job
 
@@ -54,6 +56,7 @@ JOBS = {
     "sketched edges": of_edges(gallery.expander(300), 0.8),
     "sparsify": thinning(APART),
     "sparsify with leaks": thinning(complete(50) + sp.eye_array(50)),
+    "sparsify by bands": thinning(sp.block_diag([complete(40), complete(40) * 1e-30], format="csr")),
     "few terminals": thinning(LEAKY, np.arange(0, 100, 9)),
     "many terminals": thinning(gallery.expander(400), np.arange(70)),
 }

@@ -132,6 +132,13 @@ def test_selected_inversion_loses_no_digits_to_weights_over_sixty_decades(seed):
     np.testing.assert_allclose(found[u, v], rational_resistances(18, u, v, w), 1e-13)
 
 
+def test_a_cut_too_faint_for_a_sketch_still_gets_its_resistances():
+    across = np.arange(5)
+    L = sp.block_diag([gallery.expander(120)] * 2) + from_edges(240, across, 120 + across, np.full(5, 1e-50))
+    found = edge_resistances(Solver(L, method="cholesky"), 0.9)
+    np.testing.assert_allclose(found[across, 120 + across], 1e50 / 5, 0.01)
+
+
 def test_a_graph_gets_its_resistances_by_edge():
     graph = weighted_graph(60)
     for (u, v), value in list(edge_resistances(graph, weight="siemens").items())[::17]:

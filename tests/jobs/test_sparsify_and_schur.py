@@ -112,6 +112,37 @@ def test_a_faint_link_between_terminals_keeps_its_weight():
     np.testing.assert_allclose(-H.diagonal(1), [0.01, 1e-12], rtol=0.01)
 
 
+def faintly_joined():
+    """Two cliques with all edges between them at 1e-50; and a third as faint, joined by one edge of 1e-80."""
+    sides = np.kron([[1, 1e-50, 0], [1e-50, 1, 0], [0, 0, 1e-50]], np.ones((60, 60)))
+    sides[0, -1] = sides[-1, 0] = 1e-80
+    return laplacian(sides - np.diag(sides.diagonal()))
+
+
+def assert_blocks_within(H, L, blocks, eps):
+    """So far apart in weight, the cuts between the blocks and the blocks themselves each decide their own vectors."""
+    for block in blocks:
+        inside = (laplacian(sp.csr_array(-sp.triu(M[block, block], 1) - sp.tril(M[block, block], -1))) for M in (H, L))
+        assert_within(*inside, eps)
+    for rows, columns in (blocks[0], blocks[1]), (slice(blocks[1].stop), blocks[2]):
+        assert H[rows, columns].sum() == pytest.approx(L[rows, columns].sum(), rel=eps, abs=0)
+
+
+def test_weights_past_any_one_check_are_thinned_by_bands():
+    L = faintly_joined()
+    H = sparsify(L, 0.5)
+    assert_blocks_within(H, L, [slice(60), slice(60, 120), slice(120, 180)], 0.5)
+    assert edge_count(H) < edge_count(L) / 3
+
+
+def test_their_schur_complement_comes_from_an_exact_factor():
+    H = schur_complement(faintly_joined(), np.arange(0, 180, 2), 0.3)
+    exact = np.kron([[2, 4e-50, 0], [4e-50, 2, 0], [0, 0, 2e-50]], np.ones((30, 30)))
+    exact[0, -1] = exact[-1, 0] = 1e-80
+    np.fill_diagonal(exact, 0)
+    assert_blocks_within(H, laplacian(exact), [slice(30), slice(30, 60), slice(60, 90)], 0.3)
+
+
 def test_graphs_come_back_under_their_labels():
     path = nx.Graph([("a", "b", {"c": 1}), ("b", "c", {"c": 0.1}), ("c", "d", {"c": 1})])
     H = schur_complement(path, ["d", "a"], weight="c")

@@ -87,6 +87,8 @@ def test_degrees_as_masses_give_the_normalised_spectrum_also_with_an_isolated_no
     values, vectors = lowest_eigenpairs(graph, 35, mass="degree")
     np.testing.assert_allclose(values, nx.normalized_laplacian_spectrum(graph), 1e-6, 1e-14)
     assert list(vectors) == list(graph)
+    with pytest.raises(lapsolver.InputError, match='pass the graph or its plain Laplacian with mass="degree"'):
+        lowest_eigenpairs(nx.normalized_laplacian_matrix(graph), 35)
 
 
 REPEATED = {

@@ -41,8 +41,10 @@ class Search:
         """Once there is a factor."""
 
     def tries(self) -> Iterator[Ritz]:
-        if self.space.n <= max(_DENSE, COLUMNS * (self.pencil.locked + 3 * panels_for(self.wanted + SPARE) + 6)):
-            yield from self._dense()
+        room = COLUMNS * (self.pencil.locked + 3 * panels_for(self.wanted + SPARE) + 6)  # that the iterations need
+        if self.space.n <= max(_DENSE, room):
+            with contextlib.suppress(FloatingPointError):
+                yield from self._dense()
             return
         tolerance = min(self.eps, _LOOSEST)
         yield from self._factored(solves_for(self.wanted), tolerance)
@@ -107,4 +109,5 @@ class Search:
             raise indefinite() from None
         demands = mass - weighed @ weighed.T
         inverse = demands @ self.engine.approximate(demands, self.eps / 100, self.team)
-        yield pencil.ritz(eigh(inverse, mass)[1][:, ::-1][:, :count])
+        if np.isfinite(inverse).all():
+            yield pencil.ritz(eigh(inverse, mass)[1][:, ::-1][:, :count])
