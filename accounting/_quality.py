@@ -22,7 +22,7 @@ from lapsolver.kernels.shared.jit import Array
 DIAMETER_WORK = 200_000_000
 PRICING_WORK = 30_000_000
 """The edges that the router may scan for one family of paths."""
-PRICING_STEPS = 30
+FEWEST_STEPS, PRICING_STEPS = 8, 30
 MOST_PATHS = 1024
 
 
@@ -155,15 +155,19 @@ def _long_paths(tree: Tree, shortest: int, most: int) -> list[Array]:
     return [row[: depth + 1] for row, depth in zip(table, tree.depth[ends], strict=True)]
 
 
-def _priced(graph: Graph, paths: list[Array], steps: int) -> MovingCut:
-    """Spend the excess length where shortest routes crowd: multiplicative weights on the mean distance."""
+def _priced(graph: Graph, paths: list[Array], searches: int) -> MovingCut:
+    """Spend the excess length where shortest routes crowd: multiplicative weights on the mean distance.
+
+    A sample of the paths finds the crowded edges, within so many `searches`. All of them count towards the excess.
+    """
+    sample = paths[:: -(-len(paths) * FEWEST_STEPS // searches)]
     edges = np.column_stack(graph.edges())
     position, price = graph.find(edges[:, 0], edges[:, 1]), np.ones(len(edges))
     best, best_lengths = 0.0, np.ones(len(edges))
-    for step in range(steps):
+    for step in range(min(PRICING_STEPS, searches // len(sample))):
         lengths = 1 + price * (len(paths) * (1 - 1e-6) / price.sum())
         total, hops = 0.0, []
-        for distance, previous, node in _shortest(graph, edges, lengths, paths):
+        for distance, previous, node in _shortest(graph, edges, lengths, sample):
             total += distance
             while previous[node] >= 0:
                 hops.append((node, previous[node]))
@@ -206,9 +210,9 @@ def shortcut_quality(network: Any, seed: int = 0) -> ShortcutQuality:
         estimate = max(estimate, quality)
         if quality <= lower:  # then no certificate for these parts can say more
             continue
-        paths = _long_paths(tree, lower, min(MOST_PATHS, searches // 4))
+        paths = _long_paths(tree, lower, min(MOST_PATHS, searches))
         if paths:
-            cut = _priced(graph, paths, min(PRICING_STEPS, searches // len(paths)))
+            cut = _priced(graph, paths, max(searches // 2, FEWEST_STEPS))
             if (bound := cut._bound(graph) - 1) > lower:
                 lower, certificate = bound, cut
     upper = math.isqrt(n) + max(2 * largest(links.tree.depth), math.isqrt(n))
