@@ -33,8 +33,7 @@ __all__ = [
 # A name is imported when it is first used, so that the command line can answer --help without loading numba.
 _HOMES = {
     "_base.errors": ["InputError"],
-    "_files.frames": ["laplacian"],
-    "_files.graph": ["read_graph"],
+    "_files": ["laplacian", "read_graph"],
     "_jobs.potentials": ["electrical_flow", "harmonic_interpolation"],
     "_jobs.resistance": ["edge_resistances", "effective_resistance"],
     "_jobs.sparsifiers": ["schur_complement", "sparsify"],
@@ -48,8 +47,7 @@ _HOMES = {
 if _typing.TYPE_CHECKING:
     from lapsolver import gallery
     from lapsolver._base.errors import InputError
-    from lapsolver._files.frames import laplacian
-    from lapsolver._files.graph import read_graph
+    from lapsolver._files import laplacian, read_graph
     from lapsolver._jobs.potentials import electrical_flow, harmonic_interpolation
     from lapsolver._jobs.resistance import edge_resistances, effective_resistance
     from lapsolver._jobs.sparsifiers import schur_complement, sparsify
@@ -61,8 +59,8 @@ if _typing.TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "gallery":
-            return _importlib.import_module("lapsolver.gallery")
+        if name in ("accounting", "gallery", "paper"):
+            return _importlib.import_module(f"lapsolver.{name}")
         for home, names in _HOMES.items():
             if name in names:
                 value = globals()[name] = getattr(_importlib.import_module(f"lapsolver.{home}"), name)

@@ -1,8 +1,9 @@
-"""Readers and writers of graph files."""
+"""Readers and writers of graph files, and of tables of edges in memory."""
 
 from lapsolver._files.edges import REPEATS, WEIGHTS
 from lapsolver._files.formats import FORMATS
 from lapsolver._files.found import GraphFile
+from lapsolver._files.frames import laplacian
 from lapsolver._files.graph import KINDS, read_graph
 from lapsolver._files.ids import find_rows
 from lapsolver._files.output import write_table
@@ -17,6 +18,7 @@ __all__ = [
     "GraphFile",
     "atomic",
     "find_rows",
+    "laplacian",
     "read_graph",
     "read_pairs",
     "read_positions",

@@ -52,7 +52,8 @@ def _untitled_ends(table: Table, usable: list[int], remedy: str) -> Pair:
     found = finding.overlaps(None, ids)
     leading = ids.get(first[0], [])
     is_plain = first in found and found[first].shared and not found[first].serials
-    may_be_others = _counts_up(leading) or any(not is_number(ids[at][0]) for at in sorted(ids)[2:])
+    is_mixed = len({is_number(cell) for cell in table.sample[0][1][:2]}) > 1
+    may_be_others = is_mixed or _counts_up(leading) or any(not is_number(ids[at][0]) for at in sorted(ids)[2:])
     if table.goes_on and may_be_others and not is_plain:
         found = finding.overlaps(None, _content(table, [*ids], True))
     likely = finding.by_content(found)
@@ -62,7 +63,7 @@ def _untitled_ends(table: Table, usable: list[int], remedy: str) -> Pair:
     if len(likely) == 1 and all(are_names) and not (first in found and found[first].shared):
         return likely[0]
     rivals = [pair for pair in likely if found[pair].shared > 2 and found[pair].share > 0.3 and not found[pair].serials]
-    is_stray = len(usable) > 3 and not (first in found and found[first].share > 0.1)
+    is_stray = (len(usable) > 3 or is_mixed) and not (first in found and found[first].share > 0.1)
     if rivals and len(leading) > 4 and (never_repeats(leading) or is_stray):
         raise finding.undecided(table.source, None, [first, *rivals], remedy)
     return first

@@ -62,7 +62,8 @@ def find_kind(
             warning = not anywhere(not diagonal[rest > 0].all())
     other = option("kind", "system" if kind == "adjacency" else "adjacency")
     name = "an adjacency" if kind == "adjacency" else "a system"
-    source.note(f"read as {name} matrix, since {reason}; {other} overrides this", warning=warning)
+    override = "" if reason in ("it is a pattern", "its diagonal is empty") else f"; {other} overrides this"
+    source.note(f"read as {name} matrix, since {reason}{override}", warning=warning)
     return kind
 
 

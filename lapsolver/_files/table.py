@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lapsolver._files.layout import Row, find_delimiter, find_header, is_comment, usual_width
+from lapsolver._files.lines import blocks_of, lines_of, regular_lines
 from lapsolver._files.numbers import is_number, note_mark, number, parse_numbers
 from lapsolver._files.source import Source
 from lapsolver._files.voice import option, shown
@@ -25,7 +26,6 @@ _SAMPLE_ROWS = 200
 _DEEP_CELLS = 1 << 20
 _LOADTXT_TRUNCATES = np.lib.NumpyVersion(np.__version__) < "2.3.0"  # it reads 1.5 as the integer 1, and only warns
 _NO_INTEGER = rb"[.eEnN]|\d{19}"
-_BLOCK_BYTES = 1 << 20
 
 
 class Cells(NamedTuple):
@@ -56,7 +56,7 @@ class Table:
         """Find the delimiter, and set the titles, the header and the leading comments apart from the data."""
         stated = re.match(rb'"?sep=([\t,;|])"?[\t,;|]*\n', text, re.IGNORECASE)
         start = stated.end() if stated else 0
-        lines = (line for line in _lines(text, start) if line.strip() and not is_comment(line))
+        lines = (line for line in lines_of(text, start) if line.strip() and not is_comment(line))
         first = list(itertools.islice(lines, _SAMPLE_ROWS))
         delimiter = stated[1].decode() if stated else source.delimiter or find_delimiter(first, source.decimal)
         table = cls(source, text, start, delimiter)
@@ -105,7 +105,7 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         line = self.text.count(b"\n", 0, self.start)
-        lines = _lines(self.text, self.start)
+        lines = lines_of(self.text, self.start)
         for text in lines:
             line += 1
             first = line
@@ -190,7 +190,7 @@ class Table:
             return None
         codes = _numbering()
         types = dict.fromkeys(id_columns, "i8") | dict.fromkeys(value_columns, "f8")
-        blocks = (_regular_lines(block, self.delimiter, integers) for block in _blocks(self.text, self.start))
+        blocks = (regular_lines(block, self.delimiter, integers) for block in blocks_of(self.text, self.start))
         try:
             parsed = np.loadtxt(
                 itertools.chain.from_iterable(blocks),
@@ -244,36 +244,3 @@ def _irregular(labels: list[str]) -> bool:
 def _numbering() -> dict[Any, int]:
     """A dictionary that gives each new key the next number, without leaving C."""
     return defaultdict(itertools.count().__next__)
-
-
-def _blocks(text: bytes, start: int) -> Iterator[bytes]:
-    """Runs of whole lines, without the line end between one run and the next."""
-    while start < len(text):
-        end = text.find(b"\n", start + _BLOCK_BYTES)
-        end = len(text) if end < 0 else end
-        yield text[start:end]
-        start = end + 1
-
-
-def _lines(text: bytes, start: int) -> Iterator[str]:
-    return itertools.chain.from_iterable(block.decode().split("\n") for block in _blocks(text, start))
-
-
-def _regular_lines(block: bytes, delimiter: str | None, integers: bool) -> list[str]:
-    codes = np.frombuffer(b"\n" + block + b"\n\n\n", np.uint8)
-    if b'"' in block and (np.searchsorted(np.flatnonzero(codes == 34), np.flatnonzero(codes == 10)) % 2).any():
-        raise ValueError("a quoted cell spans lines")
-    if integers:
-        gap = (codes[:-3] <= ord('"')) | (codes[:-3] == ord(delimiter or " "))
-        at = np.flatnonzero(gap & (codes[1:-2] <= ord("0"))) + 1
-        first, second, third = codes[at], codes[at + 1], codes[at + 2]
-        padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))
-        signed = (first == ord("+")) | ((first == ord("-")) & (second == ord("0")) & (third != ord(".")))
-        if (padded | signed).any():
-            raise ValueError("007 and +7 are not the id 7")
-    lines = block.decode().split("\n")
-    if b"#" in block or b"%" in block or b"`" in block:
-        lines = [line for line in lines if not is_comment(line)]
-    if integers and not block.isascii() and not all(map(str.isascii, lines)):
-        raise ValueError("numpy's integer parser takes some letters for digits, and crashes on others")
-    return lines

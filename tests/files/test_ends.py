@@ -21,9 +21,9 @@ GRAPHS = {
     "square": [(1, 2), (2, 3), (3, 4), (4, 1), (1, 3)],
     "grid": [(u + 1, v + 1) for u, v in nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 7)).edges],
     "tree": [(node, node // 2) for node in np.random.default_rng(0).permutation(range(2, 60)).tolist()],
-    "sparse": [(u + 1, v + 1) for u, v in nx.gnm_random_graph(3000, 4000, seed=0).edges],
+    "sparse": [(u + 1, v + 1) for u, v in nx.gnm_random_graph(1500, 1500, seed=0).edges],
 }
-GRAPHS["shuffled"] = [GRAPHS["sparse"][at] for at in np.random.default_rng(0).permutation(4000)]
+GRAPHS["shuffled"] = [GRAPHS["sparse"][at] for at in np.random.default_rng(0).permutation(1500)]
 
 
 def table(header, row, pairs):
@@ -86,6 +86,7 @@ def test_the_ends_are_found(tmp_path, graph, header, row, prefix):
         ("one,other,count_a,count_b", "{u},{v},{c},{k}"),
         ("person,friend,start,end", "{u},{v},199{c},20{k}"),
         ("", "{k} {u} {v}"),
+        ("", "{u} binds {v}"),
         ("", "L{c},90{c},{u},n{u},{v},n{v}"),
     ],
 )

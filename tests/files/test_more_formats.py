@@ -73,6 +73,7 @@ def test_square_tables_in_doubt(tmp_path):
     assert edges(read(tmp_path, lines(labelled()).replace("0.0", "NA"), warns="no edge")) == NAMED
     refused(tmp_path, lines(labelled()[:-1]), "the column 'd' has no row")
     refused(tmp_path, lines([*labelled(), ["Total", 7, 5, 15, 7]]), "the row 'Total' has no column")
+    refused(tmp_path, lines(row[::-1] for row in labelled()), "first column")
     refused(tmp_path, lines(labelled())[:-5], "truncated")
     refused(tmp_path, lines(labelled()).replace("\nd,", "\nAll,").replace(",d\n", ",All\n"), "totals")
     refused(tmp_path, "1 2\n2 3\n3 4\n4 5\n", "not a square", format="square")

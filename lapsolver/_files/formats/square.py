@@ -19,6 +19,7 @@ from lapsolver._files.source import Source
 from lapsolver._files.table import Table
 from lapsolver._files.voice import shown
 
+_NAMED_WITHIN = 12  # cells of a row
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 _NO_ENTRY = re.compile(r"|[-–—.]|na|nan|n/a", re.IGNORECASE)
 
@@ -60,13 +61,17 @@ def _refuse_unmatched_names(table: Table) -> None:
     rows = table.titles + table.sample
     for top, (line, head) in enumerate(rows[: min(len(table.titles) + 1, 30)]):
         titles = {_key(title): title for title in head if title and not is_number(title)}
-        names = {_key(cells[0]): cells[0] for _, cells in rows[top + 1 :] if sum(map(is_number, cells[1:4])) > 1}
+        valued = [cells[:_NAMED_WITHIN] for _, cells in rows[top + 1 :] if len(titles) > 2]
+        texts = [[cell for cell in cells if _entry(cell) and not is_number(cell)] for cells in valued]
+        names = {
+            _key(text[0]): text[0] for text, cells in zip(texts, valued, strict=True) if 0 < len(text) < len(cells) / 2
+        }
         if len(titles) > 2 and 2 * len(titles.keys() & names) > max(min(len(titles) - 1, len(names)), 2):
             odd = [f"the row {shown(names[key])} has no column" for key in names if key not in titles]
             odd += [f"the column {shown(titles[key])} has no row" for key in reversed(titles) if key not in names]
-            fault = odd[0] if odd else "its rows are uneven or repeated"
+            fault = odd[0] if odd else "they are not one to a row, in the first column"
             raise table.source.error(
-                f"is a matrix with names, but {fault}; it is truncated or has more than that", line
+                f"is a matrix with names, but {fault}; if it is not truncated, keep only the matrix", line
             )
 
 
