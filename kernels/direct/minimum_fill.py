@@ -40,7 +40,9 @@ RUN = np.dtype(
             *("heads", "buckets", "lowest"),  # the first head, their count, and a bucket under which all are empty
             *("free", "limit"),  # its room in the pool
             *("done", "goal"),  # counts of nodes
-            *("stamp", "entries", "flops", "work"),  # the last mark, the factor's size so far, the list entries read
+            *("stamp", "work"),  # the last mark, and the list entries read
+            *("entries", "flops"),  # of the columns so far
+            *("least_entries", "least_flops"),  # of the whole factor, which must also hold each element's clique
         )
     ]
 )
@@ -227,4 +229,6 @@ def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array,
         node[pivot].start, node[pivot].length, node[pivot].degree = first, last - first, clique
         run.entries += width * clique + width * (width - 1) // 2
         run.flops += width * (clique * (clique + width) + width * width // 3)
+        run.least_entries = max(run.least_entries, run.entries + clique * (clique - 1) // 2)
+        run.least_flops = max(run.least_flops, run.flops + min(clique, 2**20) ** 3 // 3)
         run.free, run.stamp, run.work = last, stamp, run.work + work

@@ -158,3 +158,23 @@ def test_fill_is_near_that_of_superlus_minimum_degree(L):
     structure = analyse(graph, Team())
     widths = np.diff(structure.first).astype(int)
     assert structure.entries - (widths * (widths - 1) // 2).sum() <= 1.2 * peer.L.nnz  # supernodes store some zeros
+
+
+@pytest.mark.parametrize("L", [gallery.expander(3000), gallery.grid(14, 14, 14), gallery.power_law(4000)])
+def test_a_size_that_is_not_called_a_guess_is_never_above_the_true_one(L, monkeypatch):
+    monkeypatch.setattr(greedy, "_SLICE", 20_000)
+    graph, sizes = replace(graph_of(-L, np.zeros(0)), diagonal=True), []
+    structure = symbols.analyse_if(graph, Team(), lambda *size: sizes.append(size) or True)
+    counted = [entries for entries, _, guessed in sizes if not guessed]
+    assert len(counted) > 5 and max(counted) == counted[-1] == structure.entries
+
+
+def test_many_hubs_do_not_slow_the_ordering():
+    leaves = np.arange(20_000)
+    hubs = np.concatenate([leaves // 400 + k for k in range(3)])
+    upper = sp.csr_array((np.ones(hubs.size), (hubs, np.tile(leaves + 52, 3))), (20_052, 20_052))
+    slices = []
+    structure = symbols.analyse_if(
+        graph_of(upper + upper.T, np.zeros(0)), Team(), lambda *size: slices.append(size) or True
+    )
+    assert len(slices) <= 3 and structure.entries < 5 * leaves.size

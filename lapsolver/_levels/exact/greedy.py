@@ -15,12 +15,16 @@ from lapsolver.kernels.shared.jit import NONE
 
 Size = tuple[float, float]
 """A factor's entries, and the floating-point operations that make it."""
+Affordable = Callable[[float, float, bool], bool]
+"""Whether a factor of this size is still wanted. The flag says that the size is a guess, and not a count."""
 
 POOL = 3
 """Times the graph's entries, the room that most orderings need for their lists."""
 
 _MOST_BUCKETS = 2**13
 _SLICE = 2**21  # list entries that a run reads in one call, after which Python sees Ctrl-C
+_USUAL_WORK = 20  # list entries read, for each of the graph
+_WORK_FLOPS = 800  # what reading one more counts as: enough to give up long before the time is spent
 _LEAST_RANGE, _LEAST_DEPTH = 4000, 8  # nodes, and levels of the search
 _EARLY = 0.8  # the share of a range that goes before the nodes at its borders may
 
@@ -42,7 +46,7 @@ class Core(NamedTuple):
             inner_high = low + int(reach.searchsorted(high, "right"))
         inner_low = min(inner_low, inner_high)
         buckets, goal = min(2 * (high - low) + 1, _MOST_BUCKETS), int(share * (inner_high - inner_low))
-        fields = low, inner_low, inner_high, high, heads, buckets, 0, *room, 0, goal, 0, 0, 0, 0
+        fields = low, inner_low, inner_high, high, heads, buckets, 0, *room, 0, goal, *[0] * 6
         return np.array([fields] * 2, minimum_fill.RUN)[:1]  # the spare keeps other runs off its cache lines
 
 
@@ -82,8 +86,8 @@ def size_of_ball(core: Core, count: int) -> Size:
     return _size(run)
 
 
-def greedy_order(core: Core, team: Team, affordable: Callable[[Size], bool]) -> np.ndarray | None:
-    """None as soon as the columns so far are not affordable. Uses up the core's pool."""
+def greedy_order(core: Core, team: Team, affordable: Affordable) -> np.ndarray | None:
+    """None as soon as the factor, or the search for its order, is sure not to be affordable. Uses up the core's pool."""
     n, entries = core.fronts.size, int(core.indptr[-1])
     ranges = min(team.size, n // max(_LEAST_RANGE, _LEAST_DEPTH * int(core.fronts.mean())))
     quotient = _Quotient(core, core.pool, max(ranges, 1))
@@ -94,6 +98,7 @@ def greedy_order(core: Core, team: Team, affordable: Callable[[Size], bool]) -> 
     table, order = quotient.start(run, not early)
     if early:
         np.concatenate(orders, out=order[: run["done"][0]])
+    entries_before, flops_before = _size(*early)
     while run["done"][0] < n:
         if run["free"][0] + n >= run["limit"][0]:
             if 2 * quotient.pool.size > NONE:
@@ -101,7 +106,9 @@ def greedy_order(core: Core, team: Team, affordable: Callable[[Size], bool]) -> 
             quotient.pool = np.resize(quotient.pool, 2 * quotient.pool.size)
         run["limit"] = min(quotient.pool.size, NONE)
         quotient.advance(run, table, order)
-        if not affordable(_size(run, *early)):
+        size = float(run["least_entries"][0]) + entries_before, float(run["least_flops"][0]) + flops_before
+        excess = float(run["work"][0] - _USUAL_WORK * entries)
+        if not affordable(*size, False) or (excess > 0 and not affordable(size[0], _WORK_FLOPS * excess, True)):
             return None
     return order
 
@@ -114,6 +121,7 @@ def _early_runs(core: Core, quotient: _Quotient, ranges: int, team: Team) -> tup
     runs = [core.run(n * k // ranges, n * (k + 1) // ranges, n + k * buckets, rooms[k], _EARLY) for k in range(ranges)]
     arrays = team.each([partial(quotient.start, run, True) for run in runs])
     steps = [partial(quotient.advance, run, *own) for run, own in zip(runs, arrays, strict=True)]
-    while any(team.each(steps)):
-        pass
+    for _ in range(_USUAL_WORK * entries // (ranges * _SLICE) + 1):
+        if not any(team.each(steps)):
+            break
     return runs, [order[: run["done"][0]] for run, (_, order) in zip(runs, arrays, strict=True)]

@@ -6,20 +6,18 @@ On the way it forecasts the factor's size, so that an attempt which will not pay
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, Graph
-from lapsolver._levels.exact.greedy import POOL, Core, Size, greedy_order, size_of_ball
+from lapsolver._levels.exact.greedy import POOL, Affordable, Core, Size, greedy_order, size_of_ball
 from lapsolver.kernels.direct import fringe
 from lapsolver.kernels.shared.jit import NONE
 
-Affordable = Callable[[float, float, bool], bool]
-"""Whether a factor of this size is still wanted. The flag says that the size is a guess, and not a count."""
-
 _BAND = 12  # the widest front of a search whose own order is as good as any
+_LEAST_HUB = 200  # neighbours
 _DEEP = 10  # levels of a search, from which a graph is like a mesh and not like an expander
 _SAMPLED = 16_000  # nodes, from which a part of a mesh tells of the whole
 
@@ -29,7 +27,7 @@ def find_order(graph: Graph, team: Team, affordable: Affordable) -> np.ndarray |
     n = graph.n
     state, order = np.empty((n, 2), INDEX), np.empty(n + 1, INDEX)
     done = fringe.strip(graph.indptr, graph.indices, state, order)
-    room, hub = n - done + 1, int(16 + 10 * math.sqrt(n - done))
+    room, hub = n - done + 1, _hub_degree(state[:, 0], n - done)
     (nodes, starts), neighbours = np.empty((2, room), INDEX), np.empty(POOL * graph.entries + 4 * room, INDEX)
     scratch = np.full((2, room), NONE, INDEX)
     count = fringe.core(graph.indptr, graph.indices, state, hub, nodes, (starts, neighbours), scratch)
@@ -38,7 +36,7 @@ def find_order(graph: Graph, team: Team, affordable: Affordable) -> np.ndarray |
         core = Core(starts[: count + 1], neighbours, fronts)
         if not all(affordable(*size, True) for size in _guesses(core)):
             return None
-        greedy = greedy_order(core, team, lambda size: affordable(*size, False))
+        greedy = greedy_order(core, team, affordable)
         if greedy is None:
             return None
         nodes = nodes.take(greedy)
@@ -46,6 +44,16 @@ def find_order(graph: Graph, team: Team, affordable: Affordable) -> np.ndarray |
     if done + count < n:
         order[done + count : n] = np.flatnonzero(state[:, 0] > hub)
     return order[:n]
+
+
+def _hub_degree(degrees: np.ndarray, count: int) -> int:
+    """A node of greater degree goes last, since the greedy order would read its long list again and again.
+
+    These are the nodes that are joined to much of the core, and so many others as cost little if they form a clique.
+    """
+    root = math.isqrt(count)
+    large = np.sort(degrees[degrees > _LEAST_HUB])
+    return min(16 + 10 * root, int(large[-2 * root]) if large.size > 2 * root else _LEAST_HUB)
 
 
 def _guesses(core: Core) -> Iterator[Size]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, Graph
-from lapsolver._levels.exact.ordering import Affordable, find_order
+from lapsolver._levels.exact.greedy import Affordable
+from lapsolver._levels.exact.ordering import find_order
 from lapsolver.kernels.direct import tree
 
 _THREADED = 60_000  # entries for each group of subtrees
