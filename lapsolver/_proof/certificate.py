@@ -197,7 +197,7 @@ class Certifier:
         glance.residual(self._team, (*graph.arrays, graph.leak), self.forest.group, b, shaped, x, r, sums)
         twice, rounded, length, squares = self._total(sums)
         norm, dust, reach = np.sqrt(twice / 2), UNIT * rounded, self.components.reach
-        rounding = dust * reach + 4 * UNIT * norm + UNDERFLOW
+        rounding = 3 * dust * reach + UNDERFLOW  # a current is at most the sums before and after it
         error = length * reach + rounding
         if not all((error <= eps / 2 * norm + 2 * UNDERFLOW).tolist()):
             error = np.fmin(error, np.sqrt(self.route(r)[0]) + rounding)

@@ -108,6 +108,11 @@ class Cuts:
         by_drops += np.bincount(owner, sizes, count)
         return error * self._margin, np.fmin(by_drops, by_energy * self._margin) * self._margin
 
+    def drawn(self, means: np.ndarray) -> np.ndarray:
+        """The drop above each position that it takes to draw these means from every node, towards the greater side."""
+        fewer = np.minimum(self._share, 1 - self._share) * self.components.sizes[self.owner]
+        return abs(means)[self.owner] * fewer / self.forest.weight
+
     def rounded(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
         """x + step, rounded so that it costs little energy."""
         out = np.empty(x.size)

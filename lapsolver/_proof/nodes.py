@@ -21,6 +21,7 @@ from lapsolver.kernels.solver.vectors import FIGURES, HIGH, NEGATED_LOW, SIZE, S
 TINY = 2.0**-1074
 ROUNDING = 64 * UNIT
 """Of a component's largest magnitude: the default goal asks for no less error than this."""
+_FULL_PRECISION = 2.0**-970  # under which an error of a few roundings is subnormal
 _COARSE_ROUNDING = 2.0**-32
 """The same where exact arithmetic cannot follow, and the forest's bound has to do."""
 
@@ -139,7 +140,7 @@ class Gauge:
         largest = np.maximum(figures[:, HIGH], figures[:, NEGATED_LOW])
         if scale is not None:  # the product with it is rounded
             bound = (bound * self._largest_scale + UNIT * np.maximum(largest, 0)) * self._margin
-        allowed = self._allowed(figures[:, HIGH] + figures[:, NEGATED_LOW], largest)
+        allowed = self._allowed(figures[:, HIGH] + figures[:, NEGATED_LOW], np.maximum(largest, _FULL_PRECISION))
         return Reading(np.fmin(bound, np.inf), np.where(largest < 0, np.inf, allowed))  # where no node is, anything
 
     def _allowed(self, span: np.ndarray, largest: np.ndarray) -> np.ndarray:

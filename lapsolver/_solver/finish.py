@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lapsolver._base.errors import warn
 from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.link import SHARED_MEMORY
@@ -23,6 +24,7 @@ from lapsolver._systems.system import System
 from lapsolver.kernels.solver.certificate import UNIT
 
 _LARGEST_NORM = 2.0**511  # whose square does not overflow
+_SLIGHT = 1e-12  # of b's largest entry: a mean that may be rounding
 
 
 class Finisher:
@@ -86,10 +88,8 @@ class Finishing:
         self.lost = b.size**2 * (2 * TINY / self.cuts.forest.weight.min()) * allowance.rounded
 
     def run(self, x: np.ndarray) -> Column:
-        resting = (
-            self.cuts.greatest(abs(np.sum(self.demands, axis=0)), self.cuts.label) == 0
-        )  # no sweep would reach their zero
-        latest = self.judge(np.where(resting[self.cuts.label], 0.0, x))
+        demand = self.cuts.greatest(abs(np.sum(self.demands, axis=0)), self.cuts.label)
+        latest = self.judge(np.where(demand[self.cuts.label] == 0, 0.0, x))  # no sweep would reach that zero
         if not latest.bound < 1 and x.any():
             latest = self.judge(np.zeros(x.size))
         best, least, sweeps, idle, reason = latest, (latest.error, latest.reading.bound), 0, 0, "maxiter"
@@ -113,7 +113,21 @@ class Finishing:
                 if idle > (0 if np.array_equal(before.x, latest.x) else 1):
                     break
                 reason = "maxiter"
+        if self.gauge.binding and sweeps:
+            self._warn_of_mean(best.x)
         return self._outcome(best, sweeps, reason)
+
+    def _warn_of_mean(self, x: np.ndarray) -> None:
+        """The user will hear of no mean that is rounding, yet across a faint edge it may decide the solution."""
+        cuts, means = self.cuts, self.cuts.means(self.b)
+        slight = abs(means) <= _SLIGHT * cuts.greatest(abs(self.b), cuts.label)
+        drops = cuts.drawn(np.where(slight, means, 0.0))
+        if (drops > math.sqrt(self.goal.eps) * cuts.greatest(abs(x), cuts.label)[cuts.owner]).any():
+            warn(
+                "b sums to zero only up to rounding, and that remainder, drawn evenly from all nodes, decides the "
+                "potential of some that hang by faint edges. If the sum is meant to be zero, hold a well-connected "
+                "node with fixed={node: 0}"
+            )
 
     def _formed(self, x: np.ndarray) -> np.ndarray:
         self.gauge.settle(x, self.b)

@@ -17,11 +17,12 @@ from lapsolver.kernels.solver.certificate import UNIT
 
 _LOOSENESS = 20  # a first guess at the certificate's bound over the true error
 _AIM = 0.6  # of the tolerance, since the loop only estimates its error
-_CAREFUL = 1e-5  # the gain of a correction that also serves to tighten the bound
+_CAREFUL = 1e-3, 1e-5  # the gain of a correction that also tightens the bound, and of the next if that was too little
 _LEAST_GAIN = 0.3
 _DEPTH = {4: 1e-6, 8: 1e-13}  # by the bytes of a float, the most that one correction is asked to gain
 _FLOOR = 1e-14  # about the least relative error that the forest's bound can show
 _NEAR_FLOOR, _SHORT = 1e-11, 20  # under this bound, a correction that falls so short of its aim has met rounding
+_FINEST = 4 * UNIT  # no bound is lower, so no correction aims lower
 _UNKNOWN = np.full((2, 1), np.inf)
 
 
@@ -68,7 +69,7 @@ class Refinement:
     def pursue(self, attempt: Attempt, chain: BoundChain, once: bool = False) -> bool:
         """Correct x until the goal is met or out of reach, or `once`. Returns whether another method might help."""
         self.method, standing = attempt.method, self.standing
-        careful = False  # after a correction that gained little, the next is accurate and also tightens the bound
+        careful = 0  # the corrections in a row that gained little; the next is accurate and also tightens the bound
         sharp = False  # whether the bound is known to be close to the true error
         least = self._distances() if self.verdict else _UNKNOWN  # so far: rounding makes them rise and fall
         while self._worth_correcting():
@@ -86,11 +87,12 @@ class Refinement:
             distances = self._distances()
             fell = (distances[0] < 0.7 * least[0]) | (standing.accurate & (distances[1] < 0.7 * least[1]))
             stalled = before is not None and self.steps < self.maxiter and not some(fell & ~standing.done)
-            if stalled and careful:
+            if stalled and careful and (sharp or careful == len(_CAREFUL)):
                 self.reason = "precision" if sharp else "stalled"
                 return not sharp and not standing.accurate.all()
             at_floor = (standing.figures[BOUND] < _NEAR_FLOOR) & (distances[0] > _SHORT * reduction * least[0])
-            careful, least = stalled or every(at_floor | standing.done), np.fmin(least, distances)
+            careful = careful + 1 if stalled else int(every(at_floor | standing.done))
+            least = np.fmin(least, distances)
         return False
 
     def _distances(self) -> np.ndarray:
@@ -125,12 +127,12 @@ class Refinement:
         self.iterations[~self.standing.done] = self.steps
         return gave_up
 
-    def _reduction(self, chain: Chain, careful: bool) -> np.ndarray:
+    def _reduction(self, chain: Chain, careful: int) -> np.ndarray:
         """What the next correction should gain: all that is needed, in equal shares if its precision falls short."""
         if careful or not chain.operator:
-            return np.full(self.size.size, _CAREFUL)
+            return np.full(self.size.size, _CAREFUL[careful - 1])
         verdict, tolerance, standing = self.verdict, self.goal.tolerance, self.standing
-        from_zero = max(tolerance / _LOOSENESS, UNIT)
+        from_zero = max(tolerance / _LOOSENESS, _FINEST)
         if verdict is None:
             needed = np.full(self.size.size, from_zero)
         elif self.goal.rtol is None:
@@ -140,7 +142,7 @@ class Refinement:
         if verdict is not None and some(standing.accurate):
             needed = np.where(standing.accurate, _AIM / standing.excess, needed)
         if verdict is not None and self.goal.rtol is None:
-            needed = np.fmax(needed, UNIT * verdict.norm / verdict.error)  # no x is better than its rounding
+            needed = np.fmax(needed, _FINEST * verdict.norm / verdict.error)
         needed = np.fmin(np.fmax(needed, 1e-30), _LEAST_GAIN)
         needed[standing.done] = _LEAST_GAIN
         corrections = np.ceil(np.log(needed) / math.log(_DEPTH[chain.dtype.itemsize]))

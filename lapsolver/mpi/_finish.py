@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lapsolver._base.limits import memory_limit
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._methods.setup import MakeSolver
@@ -16,8 +17,7 @@ from lapsolver._solver.goal import Goal
 from lapsolver._solver.standing import Column
 from lapsolver._systems.system import System
 
-MOST_ENTRIES = 2**26
-"""Of a system that one rank is asked to hold. The finisher takes about a hundred bytes for each."""
+_MOST_ENTRIES, _BYTES_AN_ENTRY = 2**26, 200  # of a system that one rank is asked to hold, with its bands
 _REASONS = "maxiter", "precision", "stalled"
 
 
@@ -43,7 +43,9 @@ class RankFinisher(Finisher):
 
     @classmethod
     def fits(cls, share: Any) -> bool:
-        return share.blocks.ranks.count(share.entries) <= MOST_ENTRIES
+        ranks = share.blocks.ranks
+        room = ranks.most(min(_MOST_ENTRIES, memory_limit() / 2 / _BYTES_AN_ENTRY) if ranks.rank == 0 else 0)
+        return ranks.count(share.entries) <= room
 
     def _counts(self, length: int) -> tuple[np.ndarray, np.ndarray]:
         """Of what goes to each rank, and of what comes from each, when all send to rank 0."""

@@ -3,12 +3,14 @@
 Run it from the project's root; words on the command line choose the faults whose names have them.
 """
 
+import contextlib
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import pytest
 
 FAULTS = {
     "lapsolver/_proof/certificate.py": {
@@ -22,16 +24,15 @@ FAULTS = {
         "the norm's margin": ("norm / self._margin, residual", "norm, residual"),
         "quick: the length of r": ("length * reach + rounding", "0.7 * length * reach + rounding"),
         "quick: the flow's energy": ("np.sqrt(self.route(r)[0])", "0.999 * np.sqrt(self.route(r)[0])"),
-        "quick: the dust": ("dust * reach + ", ""),
-        "quick: rounded currents": ("reach + 4 * UNIT * norm", "reach"),
-        "quick: underflow": ("reach + 4 * UNIT * norm + UNDERFLOW", "reach + 4 * UNIT * norm"),
+        "quick: the dust": ("3 * dust * reach + ", ""),
+        "quick: underflow": ("dust * reach + UNDERFLOW", "dust * reach"),
         "quick: the error's margin": ("Verdict(error * self._margin**2, ", "Verdict(error, "),
         "quick: the norm's margin": ("norm / self._margin, np.sqrt", "norm, np.sqrt"),
         "tightened: the correction": ("(norm + rest", "(0.999 * norm + rest"),
         "tightened: the rest": ("(norm + rest", "(norm + 0.999 * rest"),
         "tightened: the rounding of r": ("2 * UNIT * self.inner(abs(r), np.ones_like(r)) + ", ""),
         "tightened: the dust of r": ("np.ones_like(r)) + verdict.dust", "np.ones_like(r))"),
-        "tightened: the dust of the rest": ("dust + inherited", "inherited"),
+        "tightened: all the dust": ("dust + inherited", "0"),
         "tightened: rounded currents": (" + 4 * UNIT * verdict.norm", ""),
         "tightened: underflow": ("verdict.norm + UNDERFLOW", "verdict.norm"),
         "tightened: the margin": ("UNDERFLOW) * self._margin**2", "UNDERFLOW)"),
@@ -105,10 +106,16 @@ FAULTS = {
 }
 
 
-def noticed(root):
-    command = [sys.executable, "-m", "pytest", "-xq", "--tb=no", "-k", "not each_fault", "tests/proof/test_bounds.py"]
-    environment = os.environ | {"PYTHONPATH": str(root), "PYTHONDONTWRITEBYTECODE": "1"}
-    status = subprocess.run(command, cwd=root, env=environment, capture_output=True, check=False).returncode
+def fail(changed=""):
+    """Whether the tests do. They import the package afresh, but for the kernels whose file has not `changed`."""
+    for name in list(sys.modules):
+        ours = name.partition(".")[0] in ("lapsolver", "tight", "test_bounds")
+        if ours and (".kernels" not in name or name == "lapsolver." + changed[:-3].replace("/", ".")):
+            module = sys.modules.pop(name)
+            if ".kernels" in name:
+                delattr(sys.modules[module.__package__], name.rpartition(".")[2])
+    with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
+        status = pytest.main(["-x", "--tb=no", "-k", "not each_fault", "tests/proof/test_bounds.py"])
     assert status in (0, 1), "the tests did not run"
     return bool(status)
 
@@ -116,21 +123,22 @@ def noticed(root):
 def main(words):
     missed = planted = 0
     with tempfile.TemporaryDirectory() as folder:
-        root = Path(folder)
         for name in ("lapsolver", "kernels", "accounting", "tests"):
-            shutil.copytree(name, root / name, ignore=shutil.ignore_patterns("*.pyc"))
-        shutil.copy("pyproject.toml", root)
-        assert not noticed(root), "the tests fail without a fault"
+            shutil.copytree(name, Path(folder, name))
+        shutil.copy("pyproject.toml", folder)
+        os.chdir(folder)
+        sys.path[0], sys.dont_write_bytecode = folder, True
+        assert not fail(), "the tests fail without a fault"
         for file, faults in FAULTS.items():
-            source = (root / file).read_text()
+            source = Path(file).read_text()
             for name, (right, wrong) in faults.items():
-                if words and not any(word in name for word in words):
-                    continue
-                (root / file).write_text(source.replace(right, wrong))
-                caught = noticed(root)
-                planted, missed = planted + 1, missed + (not caught)
-                print(f"{name:45}{'caught' if caught else 'MISSED'}", flush=True)
-            (root / file).write_text(source)
+                if not words or any(word in name for word in words):
+                    Path(file).write_text(source.replace(right, wrong))
+                    caught = fail(file)
+                    planted, missed = planted + 1, missed + (not caught)
+                    print(f"{name:45}{'caught' if caught else 'MISSED'}", flush=True)
+            Path(file).write_text(source)
+            assert not fail(file), "the tests fail without a fault"
     print(f"{planted - missed} of {planted} caught")
     return bool(missed)
 

@@ -78,8 +78,15 @@ def lost_at_a_hub(spokes, small, gap=0):
 def lost_in_a_lane(small, gap):
     """As above, where a current of 2^-200 comes first in a row that is summed eight entries at a time."""
     x = np.zeros(49)
-    x[1 + gap * np.arange(5)] = 2.0**-200, 1, small, -1, -small
+    x[1 + gap * np.arange(5)] = 2.0**-200, 1, small, -small, -1
     return Case([(0, i, 1) for i in range(1, 49)], list(x), list(x), {0: 2.0**-600})
+
+
+def lost_along_a_path(n):
+    """A unit current runs along nodes n to 2n - 1, and at each swallows that of a pendant, whose row comes first."""
+    small = 2.0**-55
+    edges = [*((i, n + i, small) for i in range(n)), *((n + i, n + i + 1, 1) for i in range(n - 1))]
+    return Case(edges, [*[small] * n, -1, *[0] * (n - 2), 1], [*range(1, n + 1), *range(n)], {n: 2.0**-600})
 
 
 def _lopsided(leaves):
@@ -89,8 +96,8 @@ def _lopsided(leaves):
 
 
 PATH = [(0, 1, 1), (1, 2, 2), (2, 3, 4)]
-_MANY = 1024
-_LEAKS = {0: 1.0} | dict.fromkeys(range(1, _MANY), 2.0**14)
+_MANY = 256
+_LEAKS = dict.fromkeys(range(_MANY), 2.0**14) | {0: 1.0, 1: 1.0}
 
 CASES = {
     "a tree": Case(PATH, [1, 2, -5, 2], [0.3, 0.1, -0.2, -0.2], correction=[0.1, 0, -0.4, 0.2]),
@@ -101,11 +108,13 @@ CASES = {
     "x with a mean": Case([(0, 1, 1)], [1, -1], [1.5, 0.5]),
     "a rounded current": Case([(0, 1, 3)], [1, -1], [1 / 6, -1 / 6]),
     "a rounded current to the ground": Case([], [1], [1 / 3], {0: 3}),
+    "a rounded current beside the ground": Case([(0, 1, 3)], [-1, 1], [0, 1 / 3], {0: 3}),
     "lone nodes": Case([], [1, 1], [0.25, 0.5], {0: 3, 1: 2}),
     "a short row's sum": lost_at_a_hub(4, 2.0**-60),
     "a long row's sum": lost_at_a_hub(40, 2.0**-60),
     "a lane's sum": lost_in_a_lane(2.0**-60, 8),
     "a sum over lanes": lost_in_a_lane(2.0**-60, 1),
+    "many rows' sums": lost_along_a_path(100),
     "a wrong mean": Case([(0, 1, 1)], [2.0**-60, -(2.0**-60)], [0, 0], mean=-1),
     "a sum along the forest": Case(PATH[:2], [-1, 2.0**-60, 1], [0, 0, 0], {0: 2.0**-600}),
     "a residual that the correction meets": Case(
@@ -115,9 +124,9 @@ CASES = {
     "a current that underflows": Case([(0, 1, 2.0**-600)], [0, 0], [2.0**-600, -(2.0**-600)]),
     "a drop that underflows": Case([(0, 1, 2.0**100)], [2.0**-1000, -(2.0**-1000)], [0, 0]),
     "energies that round down": Case(
-        [], [1] + [2.0**-20] * (_MANY - 1), [0] * _MANY, _LEAKS, correction=[1] + [2.0**-34] * (_MANY - 1)
+        [], [1, -1] + [2.0**-20] * (_MANY - 2), [0] * _MANY, _LEAKS, correction=[1, -1] + [2.0**-34] * (_MANY - 2)
     ),
-    "energies that round up": Case([], [0] * _MANY, [1] + [7 * 2.0**-36] * (_MANY - 1), _LEAKS),
+    "energies that round up": Case([], [0] * _MANY, [1, 0] + [7 * 2.0**-36] * (_MANY - 2), _LEAKS),
     "drops that round down": Case(
         [(i, i + 1, 2.0**54 if i else 2.0**60) for i in range(255)], [0] * 255 + [1], [0] * 256, {0: 1}
     ),
