@@ -28,7 +28,6 @@ from lapsolver._systems.system import entries_of
 from lapsolver.mpi._certificate import RankCertifier
 from lapsolver.mpi._finish import RankFinisher
 from lapsolver.mpi._forest import RankForest
-from lapsolver.mpi._halo import Blocks
 from lapsolver.mpi._levels import build_chain
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._system import check_rows
@@ -84,8 +83,6 @@ class RankCaller(Caller):
     def __init__(self, ranks: Ranks, rows: int) -> None:
         super().__init__(Labels(None, rows))
         self.ranks, self.n = ranks, ranks.count(rows)
-        first = Blocks.of(ranks, rows).first
-        self.names = range(first, first + rows)
 
     def columns(self, vector: Any, name: str) -> Columns:
         rank, argument = self.ranks.rank, "b_rows" if name == "b" else name
@@ -96,7 +93,7 @@ class RankCaller(Caller):
         width = demand.shape[1] if len(demand.shape) > 1 else -1
         settings = {"eps": goal.eps, "rtol": goal.rtol or 0, "atol": goal.atol or 0, "maxiter": goal.maxiter}
         require_alike(self.ranks, {**settings, "whether x0 is given": guessed, "the number of columns of b": width})
-        return replace(goal, names=self.names)
+        return goal
 
     def whole(self, demand: Columns) -> Columns:
         """A row for each rank, which has the norms of its part."""
