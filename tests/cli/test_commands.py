@@ -102,7 +102,7 @@ def test_rounds(run):
     record = json.loads(run("rounds gallery:grid:15,15 --method multigrid --json").out)
     assert record["diameter"] == 28 <= record["lower_bound"] < record["rounds"] == record["ledger"]["rounds"]
     assert record["setup_rounds"] + record["solve_rounds"] == record["rounds"]
-    assert "certificate" in run("rounds gallery:wheel:200 --model hybrid").out
+    assert "certificate" in run("rounds gallery:wheel:200 --model hybrid --method multigrid").out
 
 
 @pytest.mark.parametrize(
