@@ -45,7 +45,7 @@ def effective_resistance(
         Row numbers, or a graph's nodes.
     eps : float
     sketch : bool
-        Allow a random projection, where that needs fewer solves: at most about ``4 ln(100 k) / eps²`` of them. All
+        Allow a random projection, where that needs fewer solves: at most about ``4 ln(1600 k) / eps²`` of them. All
         the values are then within `eps` with probability 0.99, not for certain.
     seed : int
         Of the sketch.
