@@ -35,12 +35,10 @@ class Depot:
             )
         self._tree = host._site.backbone.tree
         """The best tree found; None for the global links."""
-        if self._tree is None and self._network.has_tree:
-            self._tree = self._network.tree
         self._degree = np.diff(self._network.graph.indptr)
         self._filled, self._spent = False, 0
         if self._network.model == "supported" and self._tree is not None:  # the search needs only the topology
-            self._tree = self._search(self._tree)
+            self._tree = min(map(self._search, (self._tree, self._network.election[0])), key=self._load)
 
     def _matrix_words(self, tree: Tree | None) -> Array:
         """An edge is sent by the end nearer the depot, and between equals by that of the lesser rank."""

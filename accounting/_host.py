@@ -169,6 +169,10 @@ class Host:
         tree = self._site.backbone.tree
         return tree if tree is not None and self.is_network and (tree.parent < 0).sum() == 1 else None
 
+    def backbone_height(self) -> int:
+        """See `Backbone.reach`."""
+        return self._site.backbone.reach
+
     def components(self) -> list[tuple[Array, Site]] | None:
         """See `Site.components`."""
         return self._site.components

@@ -22,6 +22,8 @@ class Backbone(NamedTuple):
     profile: Profile
     tree: Tree | None
     """None if it is not a breadth-first tree of the network, but a heap on the global links."""
+    reach: int
+    """About how far an ordinary node is from the farthest, which is more than from the centre; 0 if unknown."""
 
 
 class Site:
@@ -53,9 +55,13 @@ class Site:
         network = self.network
         if self.must_elect:
             tree, rounds = network.election
-            return Backbone(*self._summing(network.over(tree.parent), "first wave", rounds), tree)
-        local = network.has_tree and np.array_equal(network.total.forest.parent, network.tree.parent)
-        return Backbone(*self.total, network.tree if local else None)
+            return Backbone(*self._summing(network.over(tree.parent), "first wave", rounds), tree, max(tree.height, 1))
+        total = self.total
+        if not network.has_tree:
+            return Backbone(*total, None, 0)
+        tree = network.tree
+        summing = total if network.model != "hybrid" else self._summing(network.over(tree.parent), "", 0)
+        return Backbone(*summing, tree, max(3 * tree.height // 2, 1))
 
     @property
     def quickest(self) -> tuple[Routine, Profile]:

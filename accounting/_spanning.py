@@ -49,7 +49,7 @@ class SpanningForest:
 
     def __init__(self, host: Host, parent: Array, weights: Array | None = None) -> None:
         tree = _checked_tree(parent, host.n)
-        self._open, self._profile, self._height = host._open, host._paid, tree.height
+        self._open, self._profile, self.height = host._open, host._paid, tree.height
         child = np.flatnonzero(tree.parent >= 0)
         forest = host.subgraph(np.column_stack([child, tree.parent[child]]))
         self._step, self._phases = forest._exchange, list[Routine]()
@@ -78,7 +78,7 @@ class SpanningForest:
     def sweep(self, words: int = 1, calls: int = 1) -> None:
         """Charge one pass, up (subtree sums) or down (path sums): level by level, or phase by phase if shorter."""
         if words not in self._sweeps:
-            options = [self._height * self._step.rounds(words), (self._height + words - 1) * self._step.rounds(1)]
+            options = [self.height * self._step.rounds(words), (self.height + words - 1) * self._step.rounds(1)]
             if self._phases:
                 options.append(sum(phase.rounds(words) for phase in self._phases))
             self._sweeps[words] = max(0, min(options))

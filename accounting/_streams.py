@@ -16,7 +16,7 @@ from lapsolver.kernels.shared.jit import Array
 def survey(host: Host, up: int, down: int) -> None:
     """Charge `up` words to the root and `down` words back. They ride on the first wave's echo, if that is to come."""
     riding = host._site.must_elect
-    routine, profile, _ = host._site.backbone
+    routine, profile, *_ = host._site.backbone
     rounds = routine.rounds(up + down - 1) - riding * routine.rounds(1)
     host._open[-1].charge(("survey", up + down, profile), 1, rounds)
 
@@ -43,7 +43,7 @@ class Stream:
         """The iteration runs on these `hosts`."""
         self._host = host = hosts[0]
         self._global = host._site.network.model == "hybrid" and any(each._by_butterfly for each in hosts)
-        self._routine, self._profile, self._tree = host._site.backbone
+        self._routine, self._profile, self._tree, _ = host._site.backbone
         self._scope = host._open[-1]
         self._origin = self._scope.rounds
         self._last_arrival = self._shared = 0

@@ -1,5 +1,6 @@
-"""The round study: ``python -m benchmarks.rounds`` rewrites the tables and plots of docs/rounds.md and paper.md.
+"""The round study: ``python -m benchmarks.rounds`` rewrites the tables and plots of docs/rounds.md.
 
+``--blocks`` instead rewrites the table of docs/paper.md.
 ``--targets`` instead prints the time, memory and chain of ``method="minor"`` under an accountant.
 """
 
@@ -31,7 +32,7 @@ ROOT = Path(__file__).resolve().parents[1]
 def _target(name: str, make: Callable[[], sp.csr_array]) -> list[str]:
     Solver(gallery.grid(40, 40), method="minor", accountant=Accountant()).solve(cells.demands(gallery.grid(40, 40)))
     L, start = make(), time.perf_counter()
-    cell = cells.measure("minor", L, "congest", (1e-8,))
+    cell = cells.measure("minor", L, "congest")
     seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     chain = [f"{edges:,}" for action, _, edges in cell["chain"] if "ApproxSC" in action or "dense" in action]
@@ -54,20 +55,6 @@ def targets(graph: Path | None, largest: int) -> str:
     return report.table([*header, "edges down the chain"], rows)
 
 
-def contrast(cache: Path) -> str:
-    L = gallery.reweighted(gallery.grid(316, 316), 6)
-    found = {
-        column: cells.cached(cache, f"contrast {column}", cells.measure, column, L, "congest", (1e-8,))
-        for column in ("Jacobi CG", "Jacobi Chebyshev", "multigrid", "cholesky", "minor", "gather")
-    }
-    totals = {column: cell["setup"] + cell["solves"][0] for column, cell in found.items()}
-    rows = [
-        [column, *map(report.count, (cell["setup"], cell["solves"][0])), f"{totals['Jacobi CG'] / totals[column]:.1f}"]
-        for column, cell in found.items()
-    ]
-    return report.table(["method", "setup", "solve", "Jacobi CG's rounds over these"], rows)
-
-
 def _fill(page: Path, tables: dict[str, str]) -> None:
     text = page.read_text("utf-8")
     for name, table in tables.items():
@@ -78,21 +65,22 @@ def _fill(page: Path, tables: dict[str, str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graph", type=Path, help="a connected graph's file to add, such as power.graph")
-    parser.add_argument("--large", action="store_true", help="add networks of up to 83,000 nodes")
+    parser.add_argument("--large-graph", type=Path, help="one to add to the large networks, such as luxembourg.mtx")
     parser.add_argument("--fresh", action="store_true", help="measure anew the cells kept in build/rounds")
-    parser.add_argument("--targets", action="store_true", help="print times, memory and the ratio on contrast")
+    parser.add_argument("--blocks", action="store_true", help="measure the quality of the paper's blocks")
+    parser.add_argument("--targets", action="store_true", help="print the time and memory that minor takes")
     parser.add_argument("--largest", type=int, default=316, help="the side of the last grid of --targets")
-    options, cache = parser.parse_args(), ROOT / "build" / "rounds"
+    options, kept = parser.parse_args(), cells.Cells(ROOT / "build" / "rounds")
     if options.fresh:
-        shutil.rmtree(cache, ignore_errors=True)
+        shutil.rmtree(kept.folder, ignore_errors=True)
     if options.targets:
-        print(targets(options.graph, options.largest), end="\n\n", flush=True)
-        print(contrast(cache))
-        return
-    families = cells.study(cache, options.large, options.graph)
-    _fill(ROOT / "docs" / "rounds.md", {**report.tables(families), "contrast": contrast(cache)})
-    _fill(ROOT / "docs" / "paper.md", {"quality": cells.cached(cache, "quality", blocks.quality)["table"]})
-    report.plots(families, ROOT / "docs" / "figures")
+        print(targets(options.graph, options.largest))
+    elif options.blocks:
+        _fill(ROOT / "docs" / "paper.md", {"quality": blocks.quality()["table"]})
+    else:
+        families, others = kept.families(options.graph), kept.others()
+        _fill(ROOT / "docs" / "rounds.md", report.tables(families, others, kept.large(options.large_graph)))
+        report.plots(families, ROOT / "docs" / "figures")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The measurements of the round study. A cell is one method on one network in one model, at every accuracy."""
+"""The measurements of the round study. A cell is one method on one network in one model."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +16,16 @@ import scipy.sparse as sp
 
 import lapsolver
 from lapsolver import Solver, gallery
-from lapsolver._base.threads import Team
-from lapsolver._methods.paper.chebyshev import chebyshev_chain
-from lapsolver._methods.paper.multigraph import Run
 from lapsolver.accounting import Accountant, shortcut_quality
-from lapsolver.paper import Parameters
 
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 MODELS = ("congest", "supported", "hybrid")
 EPSILONS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
-COLUMNS = ("minor", "minor, √n + D", "multigrid", "cholesky", "Jacobi CG", "Jacobi Chebyshev", "gather")
+COLUMNS = ("auto", "chebyshev", "gather", "multigrid", "cholesky", "jacobi", "minor", "minor, √n + D")
+LARGE_COLUMNS = COLUMNS[:4]
+SIZES = (500, 1100, 2500, 5500)
 Cell = dict[str, Any]
+Make = Callable[[], sp.csr_array]
 
 
 def _square(n: int) -> sp.csr_array:
@@ -48,36 +47,34 @@ FAMILIES: dict[str, Callable[[int], sp.csr_array]] = {
     "expander": gallery.expander,
 }
 
+OTHERS: dict[str, Make] = {
+    "mesh": lambda: gallery.mesh(5000),
+    "cube": lambda: gallery.grid(18, 18, 18),
+    "strip": lambda: gallery.grid(4, 1500),
+    "small world": lambda: gallery.small_world(5000),
+    "twelve-decade grid": lambda: gallery.reweighted(_square(5500), 12),
+}
+LARGE: dict[str, Make] = {
+    "grid 200": lambda: gallery.grid(200, 200),
+    "six-decade grid 200": lambda: gallery.reweighted(gallery.grid(200, 200), 6),
+    "grid 707": lambda: gallery.grid(707, 707),
+    "expander": lambda: gallery.expander(250_000),
+    "Das Sarma": lambda: gallery.das_sarma(8),
+    "4-tree": lambda: gallery.k_tree(250_000, 4),
+    "apex grid": lambda: gallery.apex_grid(577),
+    "mesh": lambda: gallery.mesh(333_000),
+    "six-decade grid 707": lambda: gallery.reweighted(gallery.grid(707, 707), 6),
+}
+
 
 def read(path: Path) -> sp.csr_array:
     with warnings.catch_warnings(action="ignore"):
         return lapsolver.read_graph(path).matrix
 
 
-def networks(large: bool, graph: Path | None) -> Iterator[tuple[str, sp.csr_array]]:
-    for name, make in FAMILIES.items():
-        for n in (500, 1100, 2500, 5500, *((12_000, 27_000) if large else ())):
-            yield name, make(n)
-    for depth in (4, 5, 6, *((7,) if large else ())):
-        yield "Das Sarma", gallery.das_sarma(depth)
-    if graph:
-        yield graph.name, read(graph)
-
-
 def demands(L: sp.csr_array) -> np.ndarray:
     b = np.random.default_rng(0).standard_normal(L.shape[0])
     return b - b.mean()
-
-
-def solver_for(column: str, L: sp.csr_array, accountant: Accountant) -> Solver:
-    method = "jacobi" if column.startswith("Jacobi") else column.partition(",")[0]
-    solver = Solver(L, method=method, accountant=accountant, threads=1)
-    if column == "Jacobi Chebyshev":
-        engine = solver._engine
-        graph, run = engine.system.graph, Run(Parameters(), np.random.default_rng(0), Team(), type(engine))
-        with graph.link.scope("setup"):
-            engine.first = replace(engine.first, chain=chebyshev_chain(engine.first.chain.level, graph, run))
-    return solver
 
 
 def _lines(scope: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -86,19 +83,13 @@ def _lines(scope: dict[str, Any]) -> Iterator[dict[str, Any]]:
         yield from _lines(inner)
 
 
-def measure(column: str, L: sp.csr_array, model: str, epsilons: tuple[float, ...] = EPSILONS) -> Cell:
+def measure(column: str, L: sp.csr_array, model: str, epsilons: Sequence[float] = (1e-8,)) -> Cell:
     """The rounds of the setup and of a solve at each accuracy; None for a solve that was not proved."""
     accountant = Accountant(model, shortcuts="baseline" if "√n" in column else "auto")
-    if column == "gather":
-        host = accountant._attach(sp.csr_array(L))
-        with host.scope("solve"):
-            host.gather(words_per_node=1, words_per_edge=1)
-            host.scatter()
-        return {"setup": accountant.setup_rounds, "solves": [accountant.solve_rounds] * len(epsilons)}
-    solver, solves, steps = solver_for(column, L, accountant), [], []
+    solver, solves, steps = Solver(L, method=column.partition(",")[0], accountant=accountant, threads=1), [], []
     for eps in epsilons:
         before = accountant.solve_rounds
-        solution = solver.run(demands(L), eps, maxiter=10**6)
+        solution = solver.run(demands(L), eps)
         solves.append(accountant.solve_rounds - before if solution.converged else None)
         steps.append(solution.iterations)
     lines = list(_lines(next(scope for scope in accountant.to_dict()["scopes"] if scope["name"] == "solve")))
@@ -107,36 +98,70 @@ def measure(column: str, L: sp.csr_array, model: str, epsilons: tuple[float, ...
         "setup": accountant.setup_rounds,
         "solves": solves,
         "steps": steps,
-        "rho": max(line["rho"] for line in products),
-        "Q": max(line["Q"] for line in products),
-        "total": max(line["Q"] for line in lines if line["primitive"] == "total"),
+        "method": solution.method,
+        "rho": max((line["rho"] for line in products), default=1),
+        "Q": max((line["Q"] for line in products), default=0),
+        "total": max((line["Q"] for line in lines if line["primitive"] == "total"), default=0),
         "chain": list(solver._engine.first.chain.rows()),
     }
 
 
 def bounds(L: sp.csr_array) -> Cell:
-    quality = shortcut_quality(L)
-    return {"lower bound": quality.lower_bound, "diameter": quality.diameter}
+    quality, n = shortcut_quality(L), L.shape[0]
+    return {"n": n, "edges": (L.nnz - n) // 2, "lower bound": quality.lower_bound, "diameter": quality.diameter}
 
 
-def cached(cache: Path, key: str, compute: Callable[..., Cell], *arguments: Any) -> Cell:
-    """Finished cells are kept in the folder `cache`, so that a run can resume."""
-    path = cache / f"v{CACHE_VERSION} {key.replace('√', '')}.json"
-    if not path.exists():
-        print(key, file=sys.stderr)
-        cache.mkdir(parents=True, exist_ok=True)
-        path.with_suffix(".tmp").write_text(json.dumps(compute(*arguments)))
-        path.with_suffix(".tmp").replace(path)
-    return json.loads(path.read_text())
+class Cells:
+    """Finished cells are kept in a folder, so that a run can resume. A network is built only if a cell is missing."""
 
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
-def study(cache: Path, large: bool, graph: Path | None) -> dict[str, list[Cell]]:
-    """For each family, its networks by growing size."""
-    families: dict[str, list[Cell]] = {}
-    for name, L in networks(large, graph):
-        n = L.shape[0]
-        network = {"n": n, **cached(cache, f"{name} {n}", bounds, L)}
-        for model in MODELS:
-            network[model] = {c: cached(cache, f"{name} {n} {model} {c}", measure, c, L, model) for c in COLUMNS}
-        families.setdefault(name, []).append(network)
-    return families
+    def get(self, key: str, compute: Callable[[], Cell]) -> Cell:
+        path = self.folder / f"v{CACHE_VERSION} {key.replace('√', '')}.json"
+        if not path.exists():
+            print(key, file=sys.stderr, flush=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            path.with_suffix(".tmp").write_text(json.dumps(compute()))
+            path.with_suffix(".tmp").replace(path)
+        return json.loads(path.read_text())
+
+    def network(self, name: str, make: Make, models: Sequence[str], columns: Sequence[str], decades: bool) -> Cell:
+        """With `decades`, also `auto` and `minor` at every accuracy."""
+        make = cache(make)
+
+        def cell(column: str, model: str, *epsilons: float) -> Cell:
+            key = f"{name} {model} {column}{' decades' * bool(epsilons)}"
+            return self.get(key, lambda: measure(column, make(), model, epsilons or (1e-8,)))
+
+        return {
+            **self.get(name, lambda: bounds(make())),
+            **{model: {column: cell(column, model) for column in columns} for model in models},
+            "decades": {column: cell(column, "congest", *EPSILONS) for column in ("auto", "minor") if decades},
+        }
+
+    def families(self, graph: Path | None) -> dict[str, list[Cell]]:
+        """For each family, its networks by growing size. Only the largest runs in `supported`."""
+        members: dict[str, dict[int, Make]] = {
+            **{name: {n: partial(make, n) for n in SIZES} for name, make in FAMILIES.items()},
+            "Das Sarma": {depth: partial(gallery.das_sarma, depth) for depth in (4, 5, 6)},
+            **({graph.name: {0: partial(read, graph)}} if graph else {}),
+        }
+        return {
+            name: [
+                self.network(f"{name} {size}", make, MODELS if last else MODELS[::2], COLUMNS, last)
+                for size, make in sizes.items()
+                for last in [size == max(sizes)]
+            ]
+            for name, sizes in members.items()
+        }
+
+    def others(self) -> dict[str, Cell]:
+        return {name: self.network(name, make, MODELS[:1], COLUMNS[:6], False) for name, make in OTHERS.items()}
+
+    def large(self, graph: Path | None) -> dict[str, Cell]:
+        networks = {**({graph.name: partial(read, graph)} if graph else {}), **LARGE}
+        return {
+            name: self.network(f"large {name}", make, MODELS[:1], LARGE_COLUMNS, False)
+            for name, make in networks.items()
+        }

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.rounds_cells import COLUMNS, EPSILONS, MODELS, Cell
+from benchmarks.rounds_cells import COLUMNS, EPSILONS, LARGE_COLUMNS, MODELS, Cell
 
 Families = dict[str, list[Cell]]
-_STANDARD = EPSILONS.index(1e-8)
-_FARTHEST = 30  # decades of n, past which a crossing is not worth stating
+_GROWING = MODELS[::2]
+_MINOR, _BASELINE = COLUMNS[-2:]
 
 
 def count(value: float | None) -> str:
@@ -28,9 +28,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int = 1) 
 
 
 def rounds(network: Cell, model: str, column: str) -> float:
-    """Setup and one solve at the standard accuracy."""
+    """Setup and one solve."""
     cell = network[model][column]
-    return math.nan if cell["solves"][_STANDARD] is None else cell["setup"] + cell["solves"][_STANDARD]
+    return math.nan if cell["solves"][0] is None else cell["setup"] + cell["solves"][0]
 
 
 def _fit(networks: list[Cell], model: str, column: str) -> np.ndarray:
@@ -40,25 +40,23 @@ def _fit(networks: list[Cell], model: str, column: str) -> np.ndarray:
 
 
 def _growing(families: Families) -> Iterator[tuple[str, list[Cell], str]]:
-    return ((name, networks, model) for name, networks in families.items() if len(networks) > 1 for model in MODELS)
+    return ((name, networks, model) for name, networks in families.items() if len(networks) > 1 for model in _GROWING)
 
 
-def _totals(families: Families, model: str) -> str:
-    rows = []
-    for name, networks in families.items():
-        network, totals = networks[-1], [rounds(networks[-1], model, column) for column in COLUMNS]
-        marked = [f"**{count(total)}**" if total == np.nanmin(totals) else count(total) for total in totals]
-        rows.append([name, count(network["n"]), *marked, *[count(network["lower bound"])] * (model != "hybrid")])
-    return table(["network", "nodes", *COLUMNS, *["lower bound"] * (model != "hybrid")], rows)
-
-
-def _crossing(networks: list[Cell], model: str, column: str, rival: str) -> str:
-    if rounds(networks[-1], model, column) < rounds(networks[-1], model, rival):
-        return "ahead"
-    slope, intercept = _fit(networks, model, column) - _fit(networks, model, rival)
-    if not slope < 0 or -intercept / slope > _FARTHEST:
-        return "never"
-    return f"1e{math.ceil(max(-intercept / slope, math.log10(networks[-1]['n'])))}"
+def _totals(networks: dict[str, Cell], model: str, columns: Sequence[str]) -> str:
+    """Each count with its multiple of the lower bound, which does not hold in `hybrid`."""
+    rows, bounded = [], model != "hybrid"
+    for name, network in networks.items():
+        totals = {column: rounds(network, model, column) for column in columns}
+        best = np.nanmin([total for column, total in totals.items() if column != "auto"])
+        cells = [
+            (f"**{count(total)}**" if total == best and column != "auto" else count(total))
+            + f" ({count(total / network['lower bound'])}×)" * (bounded and not math.isnan(total))
+            for column, total in totals.items()
+        ]
+        sizes = [count(network[key]) for key in ("edges", *["lower bound"] * bounded)]
+        rows.append([name, *sizes, *cells, f"{totals['auto'] / best:.2f}"])
+    return table(["network", "edges", *["bound"] * bounded, *columns, "auto / best"], rows)
 
 
 def _linearity(cell: Cell) -> list[str]:
@@ -76,44 +74,46 @@ def _aggregation(network: Cell) -> list[str]:
 
 
 def _apex(name: str, network: Cell) -> list[str]:
-    ours, baseline = (network["congest"][column] for column in COLUMNS[:2])
-    ratio = rounds(network, "congest", COLUMNS[1]) / rounds(network, "congest", COLUMNS[0])
+    ours, baseline = (network["congest"][column] for column in (_MINOR, _BASELINE))
+    ratio = rounds(network, "congest", _BASELINE) / rounds(network, "congest", _MINOR)
     return [name, count(network["n"]), count(ours["Q"]), count(baseline["Q"]), f"{ratio:.2f}"]
 
 
-def tables(families: Families) -> dict[str, str]:
+def tables(families: Families, others: dict[str, Cell], large: dict[str, Cell]) -> dict[str, str]:
     """By the name of their place in the page."""
-    pairs = [
-        (column, rival) for column in ("minor", "multigrid") for rival in ("Jacobi CG", "Jacobi Chebyshev", "gather")
+    largest = {name: networks[-1] for name, networks in families.items()}
+    growth = [
+        [name, model, *(f"{round(_fit(networks, model, column)[0], 2) + 0:.2f}" for column in COLUMNS)]
+        for name, networks, model in _growing(families)
     ]
-    growth, crossings = [], []
-    for name, networks, model in _growing(families):
-        growth.append([name, model, *(f"{round(_fit(networks, model, column)[0], 2) + 0:.2f}" for column in COLUMNS)])
-        if model != "supported":
-            crossings.append([name, model, *(_crossing(networks, model, *pair) for pair in pairs)])
-    accuracy = [[name, *_linearity(networks[-1]["congest"]["minor"])] for name, networks in families.items()]
+    accuracy = [
+        [name, column, *_linearity(cell)]
+        for name, network in largest.items()
+        for column, cell in network["decades"].items()
+    ]
     measured = [
         f"{what}, {model}" for what in ("global sum", "largest Q", "largest ρ") for model in ("congest", "hybrid")
     ]
     apex = [_apex(name, network) for name in families if "apex grid" in name for network in families[name]]
     return {
-        **{model: _totals(families, model) for model in MODELS},
+        **{model: _totals(largest, model, COLUMNS) for model in MODELS},
+        "others": _totals(others, "congest", COLUMNS[:6]),
+        "large": _totals(large, "congest", LARGE_COLUMNS),
         "growth": table(["network", "model", *COLUMNS], growth, 2),
-        "crossings": table(["network", "model", *(f"{a} / {b}" for a, b in pairs)], crossings, 2),
-        "accuracy": table(["network", *(f"{eps:.0e}" for eps in EPSILONS), "a decade", "R²"], accuracy),
+        "accuracy": table(["network", "method", *(f"{eps:.0e}" for eps in EPSILONS), "a decade", "R²"], accuracy, 2),
         "aggregation": table(["nodes", "diameter", *measured], [*map(_aggregation, families["grid"])], 0),
         "apex": table(["network", "nodes", "largest Q", "with √n + D", "all rounds, √n + D over shortcuts"], apex),
     }
 
 
 def _style(column: str) -> str:
-    """The two runs of `minor` often lie on one curve."""
-    return "x--" if "√n" in column else "o-"
+    """`auto` lies on another curve, and the two runs of `minor` often on one."""
+    return "x--" if "√n" in column else "k+" if column == "auto" else "o-"
 
 
 def _save(figure: Any, path: Path) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), frameon=False)
+    figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False)
     figure.savefig(path, dpi=80, metadata={"Software": None})
 
 
@@ -122,8 +122,8 @@ def plots(families: Families, folder: Path) -> None:
 
     folder.mkdir(exist_ok=True)
     growing = list(_growing(families))
-    figure = Figure((12, 2.4 * len(growing) / len(MODELS)), layout="constrained")
-    grid = figure.subplots(len(growing) // len(MODELS), len(MODELS), sharey="row")
+    figure = Figure((11, 2.4 * len(growing) / len(_GROWING)), layout="constrained")
+    grid = figure.subplots(len(growing) // len(_GROWING), len(_GROWING), sharey="row")
     for axes, (name, networks, model) in zip(grid.flat, growing, strict=True):
         sizes = [network["n"] for network in networks]
         for column in COLUMNS:
@@ -136,12 +136,3 @@ def plots(families: Families, folder: Path) -> None:
         axes.set_xticks(sizes, map(count, sizes))
         axes.set_xticks([], minor=True)
     _save(figure, folder / "rounds-growth.png")
-
-    figure = Figure((12, 2.8 * math.ceil(len(families) / 4)), layout="constrained")
-    for place, (name, networks) in enumerate(families.items(), 1):
-        axes = figure.add_subplot(math.ceil(len(families) / 4), 4, place)
-        for column in COLUMNS[:-1]:
-            solves = np.array(networks[-1]["congest"][column]["solves"], float)
-            axes.plot(-np.log10(EPSILONS), solves / solves[-1], _style(column), label=column, ms=4)
-        axes.set(title=name, xlabel="log₁₀(1 / eps)", ylabel="share of the rounds at 1e-10", ylim=(0, 1.05))
-    _save(figure, folder / "rounds-accuracy.png")

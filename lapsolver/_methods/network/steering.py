@@ -13,6 +13,8 @@ SAFETY = 0.75
 """Of a Rayleigh quotient, which is above the least eigenvalue. Too short an interval costs more than too long."""
 LOOSENESS = 8
 """A first guess at the certificate's bound over the true error."""
+RESOLVED = 100
+"""Steps cannot tell eigenvalues apart that lie under this over their number squared."""
 STILL, NOISY = 30, 1000
 """In roundings of x: a displacement that is nothing else, and one too small to have a Rayleigh quotient."""
 
@@ -63,13 +65,14 @@ class Root:
         for reading in readings:
             column, moved = reading.column, math.sqrt(reading.energy)
             quotient = reading.energy / reading.mass if moved > NOISY * column.grain and reading.mass > 0 else math.inf
-            still = not moved > STILL * column.grain
+            still = span > 0 and not moved > STILL * column.grain
             # What is left of the error, if the displacement was one eigenvector's decay.
             decay = max(span * used.rate(quotient) - math.log(2), span * used.rate(quotient) / 2, 1e-12)
             expected = moved / math.expm1(min(decay, 60)) / (column.norm * self._tolerance or math.inf)
             if reading.proof:
                 shortfall = self._shortfall(column, reading.proof)
-                self._looseness[column] = min(max(shortfall / (expected or math.inf), 1), 1e6)
+                if 0 < expected < math.inf:
+                    self._looseness[column] = min(max(shortfall / expected, 1), 1e6)
                 if shortfall <= 1 or still:
                     finished.add(column)
                     continue
@@ -77,13 +80,14 @@ class Root:
                 shortfall = 0 if still else expected * self._looseness.get(column, LOOSENESS)
             shortfalls.append(shortfall if shortfall < math.inf else 1 / self._tolerance)
             quotients.append(quotient)
-        self._adapt(min(quotients, default=math.inf))
+        self._adapt(min(quotients, default=math.inf), span)
         due = step + self.steps_for(max(shortfalls)) * (max(shortfalls) > 1) + lag * (self.lowest < used.lowest)
         proofs = {reading.column: reading.proof for reading in readings if reading.proof}
         return Order(step, self.lowest, due, max(shortfalls) * self._tolerance, proofs, frozenset(finished))
 
-    def _adapt(self, quotient: float) -> None:
-        too_low = self._first and 3 * self.lowest < quotient < math.inf
+    def _adapt(self, quotient: float, span: int) -> None:
+        """The first quotient may raise the interval too, unless so few steps could not have shown a lower one."""
+        too_low = self._first and max(3 * self.lowest, RESOLVED / max(span, 1) ** 2) < quotient < math.inf
         if quotient < self.lowest or too_low:
             self.lowest = max(min(SAFETY * quotient, self._highest / 4), 1e-30)
-        self._first = False
+        self._first = self._first and not span

@@ -48,8 +48,9 @@ class DiagonalSteps:
         self.operator = Operator.build(terrain.graph, np.float64, team)
 
     def first_guess(self, height: int) -> float:
-        """At the least eigenvalue, from the height of the network's tree. Too high is soon noticed, too low is not."""
-        return min(8 / max(height, 1) ** 2, 0.25)
+        """At the least eigenvalue, from the height of a tree: 8 / height² as on a grid, down to 2 as on a path."""
+        squared = max(height, 1) ** 2
+        return max(min(min(2 + 16 * self.terrain.graph.n / squared, 8) / squared * self.terrain.evenness, 0.25), 1e-30)
 
     def rounds(self, words: int) -> int:
         return self.host.exchange_rounds(words)

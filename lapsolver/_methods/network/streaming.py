@@ -24,6 +24,16 @@ FEWEST_STEPS = 6
 """Between two checks, for a Rayleigh quotient that means something."""
 BALANCED = 1e-12
 """The share of b in the null space up to which the steps taken before its mean arrived are kept."""
+OPTIMISM = 1.4
+"""By how much a forecast falls short, since quotients come down slowly and checks take their share."""
+
+
+def forecast(steps: DiagonalSteps, height: int, tolerance: float, columns: int) -> float:
+    """The rounds of a run, before it has begun."""
+    rate = Recurrence(steps.first_guess(height), steps.highest).rate()
+    products = math.log(2 * LOOSENESS / min(tolerance, 1)) / rate * steps.rounds(columns)
+    stream, sweeps = Stream(*steps.hosts), 0 if steps.terrain.aligned else 2 * height
+    return OPTIMISM * products + sweeps + stream.latency(PROOF * columns) + 2 * stream.delay(PROOF * columns, columns)
 
 
 class Streaming:
@@ -35,7 +45,7 @@ class Streaming:
         """The columns have come `step` steps by other means."""
         self.steps, self.terrain, self.active = steps, steps.terrain, list(columns)
         self.stream = Stream(*steps.hosts)
-        self.root = Root(steps.first_guess(self.stream.latency() // 2), steps.highest, tolerance, shortfall)
+        self.root = Root(steps.first_guess(self.terrain.height), steps.highest, tolerance, shortfall)
         self.step = self._first_step = step
         self.due = step + self.root.steps_for(LOOSENESS / tolerance)
         self._recurrence = Recurrence(self.root.lowest, steps.highest)
@@ -43,10 +53,6 @@ class Streaming:
         self._in_flight: deque[tuple[Ticket, Order]] = deque()
         self._opened = 0
         """When b's mean reaches the last node."""
-
-    def forecast_for(self, columns: int) -> int:
-        """The rounds of a whole run, if the first guess at the interval is right."""
-        return self.due * self.steps.rounds(columns) + self.stream.latency(PROOF * columns, columns)
 
     def open(self, wait: bool) -> None:
         """Sum b. Steps go on meanwhile with b as it is, and count unless its mean matters, or the nodes must `wait`."""
@@ -74,12 +80,12 @@ class Streaming:
                 if self.active and not final and self._remaining(order) > patience:
                     self.stream.drain()  # the links must be free
                     return "slow"
-            if self.step == most and self.active:
+            if self.step == most:
                 return "maxiter"
         return "finished"
 
-    def _remaining(self, order: Order) -> int:
-        return (order.due - order.step) * self.steps.rounds(len(self.active))
+    def _remaining(self, order: Order) -> float:
+        return OPTIMISM * (order.due - order.step) * self.steps.rounds(len(self.active))
 
     def _all_but_heard(self, patience: float) -> bool:
         """Whether the verdicts under way end the run. The nodes step on until these arrive, but to no effect."""

@@ -15,8 +15,9 @@ from lapsolver.accounting._spanning import SpanningForest
 from lapsolver.accounting._streams import survey
 from lapsolver.accounting._trees import Tree
 
-SURVEY_UP, SURVEY_DOWN = 6, 2
-"""The extreme weights go up and down; the sum and the maximum of the degrees, and of the tree's resistances, up."""
+SURVEY_UP, SURVEY_DOWN = 7, 2
+"""Up go the extreme weights, the sum of their logarithms, and the sum and the maximum of the degrees and of the tree's
+resistances. The heaviest weight and the `evenness` come down."""
 WAVE_PATIENCE = 8
 """In units of the network's `patience`, about half of what Borůvka's phases take."""
 
@@ -34,6 +35,27 @@ class Terrain:
         self.wide = system.heaviest > CLASS * system.lightest
         self.aligned = self.spans and not self.wide and not self.graph.leak.any()
         """Whether the network's tree is the certificate's forest too."""
+        self._parent: np.ndarray | None = None
+        """Of a forest that waves have grown."""
+
+    @cached_property
+    def evenness(self) -> float:
+        """The weights' geometric mean, about what a random medium conducts, over their arithmetic mean."""
+        weights = -self.graph.values[self.graph.values < 0]
+        return math.exp(np.log(weights).mean()) / float(weights.mean()) if weights.size else 1.0
+
+    @property
+    def height(self) -> int:
+        """Of the network's tree or, where sums take the global links, of the forest."""
+        return self.host.backbone_height() or self.sweeps.height
+
+    def is_shallow(self, rounds: float) -> bool:
+        """Whether `height` is known already, or becomes so by waves that are given so many rounds each."""
+        if not (self.host.backbone_height() or self._parent is not None or "_spanned" in vars(self)):
+            with self.setup, self.host.scope("spanning forest"):
+                self._parent = grown_by_waves(self.graph, self.host, self.system.heaviest, rounds)
+            return self._parent is not None
+        return True
 
     def _has_edges_of(self, tree: Tree) -> bool:
         return bool((weights_above(self.graph, tree.parent) > 0)[tree.parent >= 0].all())
@@ -70,7 +92,8 @@ class Terrain:
         with self.setup, host.scope("spanning forest"):
             if self.aligned and self._backbone is not None:
                 return self._hosted(self._backbone.parent)
-            parent = grown_by_waves(graph, host, heaviest, WAVE_PATIENCE * host.patience() or math.inf)
+            if (parent := self._parent) is None:
+                parent = grown_by_waves(graph, host, heaviest, WAVE_PATIENCE * host.patience() or math.inf)
             forest, sweeps = heaviest_forest(self.system) if parent is None else self._hosted(parent)
             sweeps.sweep()  # its height, which the timetable needs, and its longest path's resistance
             host.barrier(words=2)  # those, and the total resistance

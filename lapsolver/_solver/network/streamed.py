@@ -11,7 +11,7 @@ import numpy as np
 from lapsolver._base.threads import Team
 from lapsolver._methods.network.levels import LevelSteps
 from lapsolver._methods.network.steps import DiagonalSteps
-from lapsolver._methods.network.streaming import Streaming
+from lapsolver._methods.network.streaming import Streaming, forecast
 from lapsolver._methods.network.terrain import Terrain
 from lapsolver._methods.network.traps import find_traps
 from lapsolver._methods.setup import MakeSolver
@@ -26,8 +26,8 @@ from lapsolver._solver.solution import joined
 from lapsolver._systems.system import System
 from lapsolver.kernels.shared.lanes import COLUMNS
 
-OPTIMISM = 1.4
-"""By how much the forecast made before any check tends to fall short."""
+HEDGE = 1.3
+"""In favour of a rival before the first step: a bottleneck can make the iteration far slower than its forecast."""
 
 
 class Streamed(Remote):
@@ -71,23 +71,27 @@ class Streamed(Remote):
         rivals = self._rivals(b.shape[1])
         patience = min(rivals.values(), default=math.inf)
         rival = self._gathering if rivals.get("gather") == patience else None
-        if self.system.deficient_leak is not None:
+        if self.system.signs or self._is_hopeless(patience, goal.tolerance, b.shape[1]):
             return solve_columns(rival or self.stand_in(team), b, x0, goal, team)
         panel = Panel(self._terrain, b, goal)
-        if rival and patience <= OPTIMISM * self._first_forecast(panel):
-            return solve_columns(rival, b, x0, goal, team)
         with self._host.scope("solve"), self._host.scope("chebyshev"):
             panel.begin(x0, team)
             ending = self._iterate(panel, patience, team)
         left = panel.unproved()
-        if ending == "maxiter" or not left.size:
+        if not left.size or (ending == "maxiter" and len(panel.iterable()) >= left.size):
             return panel.outcome()
         rest = replace(goal, maxiter=None if goal.maxiter is None else goal.maxiter - panel.steps)
         engine = rival or self.stand_in(team)
         return panel.outcome(left, solve_columns(engine, b[:, left], panel.best(left, x0), rest, team))
 
-    def _first_forecast(self, panel: Panel) -> float:
-        return Streaming(self._diagonal, [], panel.goal.tolerance, panel.shortfall).forecast_for(panel.width)
+    def _is_hopeless(self, patience: float, tolerance: float, columns: int) -> bool:
+        """Whether the iteration is expected to outlast `patience`. If no height is known, a wave tests the most allowed."""
+        if patience == math.inf or patience >= self._levels_forecast(columns):
+            return False
+        per_level = forecast(self._diagonal, 100, tolerance, columns) / 100
+        if not self._terrain.is_shallow(patience / per_level):
+            return True
+        return HEDGE * forecast(self._diagonal, self._terrain.height, tolerance, columns) > patience
 
     def _iterate(self, panel: Panel, patience: float, team: Team) -> str:
         """On the diagonal and then, if weights are wide and that is slow, with levels. Returns why it ended."""
