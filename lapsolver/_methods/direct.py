@@ -20,6 +20,8 @@ class Analysis:
     """What is known of one pattern's factor. It saves work, and changes no answer: the same forecasts come in the same
     order whatever the budget, and a structure is given only if the budget allows them all."""
 
+    parts: int
+    """The threads that the factor is to suit. The team of whichever call comes first must not decide that."""
     forecasts: list[tuple[float, float, bool]] = field(default_factory=list)
     """The entries, the operations, and whether those were guessed."""
     structure: Structure | None = None
@@ -33,7 +35,7 @@ class Analysis:
             return budget.allows(entries, flops, guessed)
 
         if not self.structure:
-            self.structure = analyse_if(graph, team, affordable)
+            self.structure = analyse_if(graph, team, self.parts, affordable)
         return self.structure
 
     def required(self, graph: Graph, team: Team) -> Structure:

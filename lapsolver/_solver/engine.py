@@ -72,7 +72,7 @@ class Engine:
             from lapsolver._proof.routing import routed  # a plain solve has no use for it
 
             system = routed(system, team)
-        self.system, self.seed, self.solves = system, seed, solves
+        self.system, self.seed, self.solves, self._threads = system, seed, solves, team.size
         self.method = method if isinstance(method, str) else "minor"
         self._parameters = None if isinstance(method, str) else method
         self._built: dict[Stage, Attempt] = {}
@@ -105,7 +105,7 @@ class Engine:
         from lapsolver._solver.factoring import Factoring  # a plain solve has no use for its kernels
 
         with self._lock:
-            self._factoring = self._factoring or Factoring(self.system)
+            self._factoring = self._factoring or Factoring.of(self.system, self._threads)
             return self._factoring
 
     def _budget(self, work: Work) -> Budget | None:

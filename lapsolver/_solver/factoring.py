@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from lapsolver._base.progress import ProgressBar
 from lapsolver._base.threads import Team
@@ -18,8 +18,12 @@ from lapsolver._systems.system import System
 @dataclass
 class Factoring:
     system: System
-    analysis: Analysis = field(default_factory=Analysis)
+    analysis: Analysis
     _level: Direct | None = None
+
+    @classmethod
+    def of(cls, system: System, threads: int) -> Factoring:
+        return cls(system, Analysis(threads))
 
     def reweighted(self, system: System) -> Factoring:
         """For other weights on the same pattern."""

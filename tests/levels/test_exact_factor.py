@@ -164,7 +164,7 @@ def test_fill_is_near_that_of_superlus_minimum_degree(L):
 def test_a_size_that_is_not_called_a_guess_is_never_above_the_true_one(L, monkeypatch):
     monkeypatch.setattr(greedy, "_SLICE", 20_000)
     graph, sizes = replace(graph_of(-L, np.zeros(0)), diagonal=True), []
-    structure = symbols.analyse_if(graph, Team(), lambda *size: sizes.append(size) or True)
+    structure = symbols.analyse_if(graph, Team(), 1, lambda *size: sizes.append(size) or True)
     counted = [entries for entries, _, guessed in sizes if not guessed]
     assert len(counted) > 5 and max(counted) == counted[-1] == structure.entries
 
@@ -175,6 +175,6 @@ def test_many_hubs_do_not_slow_the_ordering():
     upper = sp.csr_array((np.ones(hubs.size), (hubs, np.tile(leaves + 52, 3))), (20_052, 20_052))
     slices = []
     structure = symbols.analyse_if(
-        graph_of(upper + upper.T, np.zeros(0)), Team(), lambda *size: slices.append(size) or True
+        graph_of(upper + upper.T, np.zeros(0)), Team(), 1, lambda *size: slices.append(size) or True
     )
     assert len(slices) <= 3 and structure.entries < 5 * leaves.size

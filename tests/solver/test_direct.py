@@ -125,6 +125,13 @@ def test_the_choice_and_the_bits_do_not_depend_on_earlier_solves():
         assert np.array_equal(x, Solver(GRID).solve(b)) and np.array_equal(x, solve(GRID, b))
 
 
+def test_the_bits_do_not_depend_on_which_call_made_the_factor():
+    L = gallery.grid(130, 130)
+    used, fresh, b = Solver(L, threads=2), Solver(L, threads=2), noise(L, 32)
+    assert used._engine.exact(100, Team()).structure.groups.size == 3
+    assert np.array_equal(used.solve(b), fresh.solve(b))
+
+
 @pytest.mark.parametrize("L", [gallery.expander(30_000), gallery.power_law(30_000), gallery.grid(40, 40, 40)])
 def test_auto_drops_expanders_and_cubes_before_it_orders_them(L, monkeypatch):
     monkeypatch.setattr(ordering, "greedy_order", None)

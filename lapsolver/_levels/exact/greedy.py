@@ -36,7 +36,7 @@ class Core(NamedTuple):
     pool: np.ndarray
     """The rows, and room after them."""
     fronts: np.ndarray
-    """After scanning node i the search had found `fronts[i]` more, and i has no later neighbour."""
+    """After scanning node i the search had found `fronts[i]` more, and i has no neighbour after those."""
 
     def run(self, low: int, high: int, heads: int, room: tuple[int, int], share: float = 1.0) -> np.ndarray:
         """A `minimum_fill.RUN` on this range of nodes, whose goal is a `share` of the inner ones."""
@@ -86,10 +86,10 @@ def size_of_ball(core: Core, count: int) -> Size:
     return _size(run)
 
 
-def greedy_order(core: Core, team: Team, affordable: Affordable) -> np.ndarray | None:
-    """None as soon as the factor, or the search for its order, is sure not to be affordable. Uses up the core's pool."""
+def greedy_order(core: Core, team: Team, parts: int, affordable: Affordable) -> np.ndarray | None:
+    """None as soon as the factor, or the search for its order, is not affordable. Uses up the core's pool."""
     n, entries = core.fronts.size, int(core.indptr[-1])
-    ranges = min(team.size, n // max(_LEAST_RANGE, _LEAST_DEPTH * int(core.fronts.mean())))
+    ranges = min(parts, n // max(_LEAST_RANGE, _LEAST_DEPTH * int(core.fronts.mean())))
     quotient = _Quotient(core, core.pool, max(ranges, 1))
     early, orders = _early_runs(core, quotient, ranges, team) if ranges > 1 else ([], [])
     free = int(early[-1]["free"][0]) if early else entries

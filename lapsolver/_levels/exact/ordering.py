@@ -22,7 +22,7 @@ _DEEP = 10  # levels of a search, from which a graph is like a mesh and not like
 _SAMPLED = 16_000  # nodes, from which a part of a mesh tells of the whole
 
 
-def find_order(graph: Graph, team: Team, affordable: Affordable) -> np.ndarray | None:
+def find_order(graph: Graph, team: Team, parts: int, affordable: Affordable) -> np.ndarray | None:
     """The nodes in order; or None, as soon as the factor looks like being more than is affordable."""
     n = graph.n
     state, order = np.empty((n, 2), INDEX), np.empty(n + 1, INDEX)
@@ -36,7 +36,7 @@ def find_order(graph: Graph, team: Team, affordable: Affordable) -> np.ndarray |
         core = Core(starts[: count + 1], neighbours, fronts)
         if not all(affordable(*size, True) for size in _guesses(core)):
             return None
-        greedy = greedy_order(core, team, affordable)
+        greedy = greedy_order(core, team, parts, affordable)
         if greedy is None:
             return None
         nodes = nodes.take(greedy)

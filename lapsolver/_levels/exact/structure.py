@@ -57,14 +57,17 @@ def _always(entries: float, flops: float, guessed: bool) -> bool:
 
 
 def analyse(graph: Graph, team: Team) -> Structure:
-    structure = analyse_if(graph, team, _always)
+    structure = analyse_if(graph, team, team.size, _always)
     assert structure
     return structure
 
 
-def analyse_if(graph: Graph, team: Team, affordable: Affordable) -> Structure | None:
-    """None if the factor is not affordable, which is known before anything of its size is allocated."""
-    order = find_order(graph, team, affordable)
+def analyse_if(graph: Graph, team: Team, parts: int, affordable: Affordable) -> Structure | None:
+    """None if the factor is not affordable, which is known before anything of its size is allocated.
+
+    The structure suits so many threads as `parts`, whichever team finds it.
+    """
+    order = find_order(graph, team, parts, affordable)
     if order is None:
         return None
     n = graph.n
@@ -77,7 +80,7 @@ def analyse_if(graph: Graph, team: Team, affordable: Affordable) -> Structure | 
         return None
 
     total = above.size
-    group, groups = _grouped(above, cost, team)
+    group, groups = _grouped(above, cost, parts)
     keys = np.zeros(total, np.int64)
     tree.sorting_keys(above, widths, heights, group, keys)
     keys.sort()
@@ -111,10 +114,10 @@ def _supernodes(bounds: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, tu
     return owner, (*(row[:total] for row in scratch), cost[: total + 1])
 
 
-def _grouped(above: np.ndarray, cost: np.ndarray, team: Team) -> tuple[np.ndarray, int]:
+def _grouped(above: np.ndarray, cost: np.ndarray, parts: int) -> tuple[np.ndarray, int]:
     """Each supernode's group, and the count of groups. Smaller subtrees balance better, but leave a larger top."""
     whole, group = int(cost[-1]), np.zeros(above.size + 1, INDEX)
-    groups = min(team.size, whole // _THREADED)
+    groups = min(parts, whole // _THREADED)
     if groups < 2:
         return group, 1
     loads = np.empty(groups, np.int64)
