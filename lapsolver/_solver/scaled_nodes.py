@@ -33,7 +33,7 @@ class ScaledNodes:
         resistance = np.empty(self.system.n)
         resistance[forest.order] = 1 / forest.weight
         forms.add_down(forest.order, forest.above, resistance)
-        resistance = np.ldexp(np.minimum(resistance, 1 / self.system.graph.leak), -self.system.exponent)
+        resistance = np.ldexp(1 / np.maximum(1 / resistance, self.system.graph.leak), -self.system.exponent)
         factor = 1 + 8 * _UNIT * self.system.graph.entries  # for sums of non-negative terms
         if recentred is not None:
             factor = factor * (1 + recentred * parts.most(columns) * parts.total(columns) / parts.total(columns**2))

@@ -1,5 +1,7 @@
 """Symmetric matrices with negative weights: proved where they can be routed, and solved where they cannot."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -120,6 +122,17 @@ def test_the_bound_needs_the_stiffness(tightened):
     if tightened:  # with half of the correction, the rest has to be routed
         verdict = certifier.tighten(type(verdict)(**vars(verdict) | {"error": np.array([np.inf])}), r, -error / 2)[0]
     assert 1 <= verdict.error[0] / np.sqrt(error @ A @ error) < 1.1
+
+
+def test_the_bound_allows_for_the_rounding_of_currents():
+    """b is the divergence of x's rounded currents, so the computed residual is zero, and the error is not."""
+    A, x = from_edges(3, [0, 1, 0], [1, 2, 2], [1.3, 1.3, -0.64]), np.array([1.1, 0, -1.1])
+    b = np.array([1, 0, -1]) * (1.3 * 1.1 - 0.64 * 2.2)
+    certifier = Solver(A)._engine.certifier(Workspace(Team(), (), 3))
+    verdict = certifier.judge(b, np.zeros((2, 1)), x, np.empty(3))
+    conductance = Fraction(1.3) / 2 - Fraction(0.64)
+    drop_error = Fraction(2.2) - Fraction(b[0]) / conductance
+    assert verdict.residual[0] == 0 < conductance * drop_error**2 <= Fraction(verdict.error[0]) ** 2
 
 
 @pytest.mark.parametrize("method", METHODS[:-1])

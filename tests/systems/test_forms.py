@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from fractions import Fraction
 
 import networkx as nx
 import numpy as np
@@ -28,6 +29,7 @@ from strategies import seeds, systems
 
 import lapsolver
 from lapsolver import ConvergenceError, InputError, Solver, gallery, solve
+from lapsolver._solver.scaled_nodes import ScaledNodes
 
 GRID = gallery.grid(12, 13)
 WEIGHTED = gallery.reweighted(gallery.mesh(156), 2)
@@ -173,6 +175,29 @@ def test_the_rounding_of_a_scaled_b_is_not_spread_over_faint_nodes(power):
     assert solver._reading.startswith("Laplacian")
     assert_nodes(solver.run(b), least_squares(A, b, 1), 1e-4)
     assert_nodes(solver.run(b, fixed={3: 1}), with_held(A, b, [3], 1), 1e-4)
+
+
+@pytest.mark.parametrize("scales", [(1, 1, 1, 1, 900), (1, 1, 1, 1, 1e9)], ids=["narrow", "wide"])
+def test_the_bound_at_the_nodes_is_tight_in_the_users_unknowns(scales):
+    """On a grounded path, a guess that is off by the response to a load at the far end, where the scale is largest."""
+    S, v = gallery.path(5) + diagonal([1, 0, 0, 0, 0]), np.array(scales, float)
+    solver, exact, error = Solver(S @ diagonal(1 / v)), v * np.arange(1, 6), 1e-6 * v * np.arange(1, 6)
+    solution = solver.run([0, 0, 0, 0, 1], eps=1e-3, x0=exact + error)
+    assert solution.iterations == 0 and solver._reading == "SDDM, columns scaled"
+    assert 1 - 1e-6 <= solution.node_error / error.max() <= 2
+    if scales[-1] > 1e3:
+        nodes = ScaledNodes(solver._engine, solver._engine.system.form.columns, None)
+        y = ((exact + error) / solver._engine.system.form.columns)[:, None]
+        assert nodes.bound(np.eye(5)[:, 4:], y).max() == pytest.approx(error.max(), rel=1e-6)
+
+
+def test_the_error_bound_allows_for_rounding_x_across_a_tight_edge():
+    v = np.array([1, 3, 7.0])
+    A = from_edges(3, [0, 1], [1, 2], [21 * 2.0**44, 21], [42, 0, 0]).toarray() / v
+    solution = Solver(A).run([0, 0, 1], eps=1e-6)
+    error = [Fraction(x) / int(scale) - exact for x, scale, exact in zip(solution.x, v, np.cumsum([Fraction(1, 42), Fraction(1, 21 * 2**44), Fraction(1, 21)]), strict=True)]
+    energy = 42 * error[0] ** 2 + 21 * 2**44 * (error[1] - error[0]) ** 2 + 21 * (error[2] - error[1]) ** 2
+    assert 0 < energy <= Fraction(solution.error_bound) ** 2 * Fraction(1, 14)
 
 
 def test_a_nearly_regular_normalised_laplacian_is_not_taken_for_a_slight_deficit():
