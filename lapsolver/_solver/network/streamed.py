@@ -85,7 +85,7 @@ class Streamed(Remote):
         return panel.outcome(left, solve_columns(engine, b[:, left], panel.best(left, x0), rest, team))
 
     def _is_hopeless(self, patience: float, tolerance: float, columns: int) -> bool:
-        """Whether the iteration is expected to outlast `patience`. If no height is known, a wave tests the most allowed."""
+        """Whether the iteration should outlast `patience`. If no height is known, a wave tests the most allowed."""
         if patience == math.inf or patience >= self._levels_forecast(columns):
             return False
         per_level = forecast(self._diagonal, 100, tolerance, columns) / 100
