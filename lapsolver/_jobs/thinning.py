@@ -104,7 +104,7 @@ class Sampler:
 
     def sample(self, density: float) -> Multigraph:
         chances, weights = np.minimum(density * self._leverages, 1), self.graph.weights
-        kept = self._drawn(chances)
+        kept = self._drawn(chances, density)
         edges = np.flatnonzero(kept)
         fitted, freedom = weights[edges] / chances[edges], 1 - chances[edges]
         for _ in range(_FITS):
@@ -113,13 +113,19 @@ class Sampler:
             fitted *= np.exp(freedom * (lack[self._tails[edges]] + lack[self._heads[edges]]))
         return self.graph.subgraph(kept).reweighted(fitted)
 
-    def _drawn(self, chances: np.ndarray) -> np.ndarray:
-        """A batch of edges at a time, whose two ends draw alike from shared randomness."""
+    def _drawn(self, chances: np.ndarray, density: float) -> np.ndarray:
+        """A batch of edges at a time, whose two ends draw alike from shared randomness.
+
+        An edge that is light beside the others at a node can do little for its degree, and hardly leans there.
+        """
+        usual = self._degrees / (4 * density)  # about half the weight of a sampled edge, in a graph that expands
         kept, excess, weights = chances >= 1, np.zeros(self.graph.n), self.graph.weights
         for batch in np.array_split(self._random.permutation(np.flatnonzero(~kept & (chances > 0))), _BATCHES):
             chance = chances[batch]
             raised = weights[batch] / chance
-            lean = (excess[self._tails[batch]] + excess[self._heads[batch]]) / raised
+            ends = np.stack([self._tails[batch], self._heads[batch]])
+            scale = np.maximum(raised, usual[ends])
+            lean = (excess[ends] / scale * (raised / scale)).sum(axis=0)
             kept[batch] = self._random.random(batch.size) < chance - lean * np.minimum(chance, 1 - chance)
             excess += self._at_ends(batch, kept[batch] * raised - weights[batch])
         return kept

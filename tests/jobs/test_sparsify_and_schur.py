@@ -65,6 +65,13 @@ def test_nearest_neighbours_lose_a_third_of_their_edges():
     assert edge_count(H) < 2 / 3 * edge_count(L)
 
 
+def test_a_light_cut_does_not_keep_the_heavy_sides_from_thinning():
+    sides = np.kron([[1, 0], [0, 1]], 1 - np.eye(100)) + 1e-5 * np.kron([[0, 1], [1, 0]], np.eye(100))
+    H = sparsify(laplacian(sides), 0.5)
+    assert_within(H, laplacian(sides), 0.5)
+    assert edge_count(H) < 3 * 200 / 0.5**2
+
+
 def test_the_schur_complement_of_an_expander_is_smaller_than_it():
     L, terminals = gallery.expander(1500), np.arange(0, 1500, 10)
     H = schur_complement(L, terminals, 0.3)
