@@ -105,7 +105,7 @@ def harmonic_interpolation(
     no_load = np.zeros((labels.n, *held.shape))
     if isinstance(L, Solver):
         with Team(L._options.threads, L._engine.system.graph.entries) as team:
-            engine = L._holding(held, team)
+            engine = L._engines.holding(held, team)
         solution = L.run(no_load, eps, fixed=fixed)
     else:
         solution, engine = solve_once(L, no_load, goal, Options.checked("auto", 0, accountant), weight, None, fixed)

@@ -16,7 +16,7 @@ from lapsolver._methods.network.link import attach
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.options import Options
 from lapsolver._systems.labels import Fixed
-from lapsolver._systems.system import System, check_system
+from lapsolver._systems.system import System, check_system, detached
 
 _ROUGH, _ROUGH_STEPS = 1e-6, 300
 
@@ -64,6 +64,37 @@ def prepared(system: System, options: Options, team: Team, **arguments: Any) -> 
         link = attach(System(whole, 0, 1.0, 1.0), options.accountant).graph.link
         system = replace(system, form=replace(form, link=link))
     return options.engine(system, team, **arguments)
+
+
+class Engines:
+    """A `Solver`'s engine for the `whole` system, and the one for the rows that were last `held`."""
+
+    def __init__(self, system: System, options: Options, team: Team, previous: Engines | None = None) -> None:
+        self._system, self._options = system, options
+        self.whole: Engine = prepared(system, options, team, previous=previous and previous.whole)
+        self.held: tuple[np.ndarray, Engine] | None = None
+        self._outdated: tuple[np.ndarray, Engine] | None = previous and (previous.held or previous._outdated)
+        """The same for earlier weights, whose work may be reused."""
+        warn_unproved(self.whole.system)
+
+    def holding(self, held: Fixed | None, team: Team) -> Engine:
+        """The engine for the free nodes."""
+        rows = np.zeros(0, np.int64) if held is None else held.rows
+        if not (rows.size or self._system.signs):
+            return self.whole
+        last, outdated = self.held, self._outdated
+        if last and np.array_equal(last[0], rows):
+            return last[1]
+        free, previous = hold(self._system, held, team), None
+        if free is self._system:
+            return self.whole
+        if outdated and np.array_equal(outdated[0], rows):
+            free, previous = detached(free, outdated[1].system), outdated[1]
+        engine = prepared(free, self._options, team, previous=previous)
+        self.held, self._outdated = (rows, engine), None
+        if self.whole.system.certified:
+            warn_unproved(engine.system)
+        return engine
 
 
 def warn_unproved(system: System, residual: Any = None) -> None:

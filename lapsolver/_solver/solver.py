@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import from_networkx, is_networkx
+from lapsolver._base.matrices import is_networkx
 from lapsolver._base.naming import public
 from lapsolver._base.progress import ProgressBar
 from lapsolver._base.threads import Team
@@ -18,12 +17,12 @@ from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal, Progress
 from lapsolver._solver.options import Options
 from lapsolver._solver.panels import solve_columns
-from lapsolver._solver.preparing import hold, prepared, read_system, warn_unproved
+from lapsolver._solver.preparing import Engines, hold, prepared, read_system, warn_unproved
 from lapsolver._solver.solution import Solution, require_converged, shaped
 from lapsolver._systems.labels import Fixed, Labels
 from lapsolver._systems.laplacian import laplacian, matrix_of
-from lapsolver._systems.pattern import Pattern
-from lapsolver._systems.system import System, detached, entries_of
+from lapsolver._systems.pattern import Pattern, with_zero_edges
+from lapsolver._systems.system import detached, entries_of
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -62,11 +61,6 @@ class Solver:
     array([ 1.,  0., -1.])
     """
 
-    _whole: tuple[System, Engine]
-    """The system as it was read, and its engine."""
-    _held: tuple[Engine, np.ndarray, Engine] | None = None
-    """An engine, the rows that were last fixed, and the engine for the others."""
-
     def __init__(
         self,
         L: Any,
@@ -83,10 +77,9 @@ class Solver:
         matrix = matrix_of(L, weight)
         with Team(options.threads, entries_of(matrix)) as team:
             system = read_system(matrix, team, borrow=False)
-            self._whole = system, prepared(system, options, team)
-        warn_unproved(self._engine.system)
+            self._engines = Engines(system, options, team)
         self._labels = Labels(L, system.n)
-        self._pattern = Pattern(_with_zero_edges(L, weight) if is_networkx(L) else matrix, system)
+        self._pattern = Pattern(with_zero_edges(L, weight) if is_networkx(L) else matrix, system)
 
     def solve(
         self,
@@ -120,30 +113,11 @@ class Solver:
         goal = Goal.checked(eps, rtol, maxiter, progress, atol)
         held = None if fixed is None else self._labels.fixed(fixed)
         with Team(self._options.threads, self._engine.system.graph.entries) as team:
-            return answer(self._holding(held, team), Caller(self._labels), b, x0, goal, team, held)
-
-    def _holding(self, held: Fixed | None, team: Team) -> Engine:
-        """The engine for the free nodes. The last one is kept."""
-        (system, whole), last = self._whole, self._held
-        rows = np.zeros(0, np.int64) if held is None else held.rows
-        if not (rows.size or system.signs):
-            return whole
-        same_rows = last if last and np.array_equal(last[1], rows) else None
-        if same_rows and same_rows[0] is whole:
-            return same_rows[2]
-        free = hold(system, held, team)
-        if free is system:
-            return whole
-        previous = same_rows and same_rows[2]
-        engine = prepared(detached(free, previous.system) if previous else free, self._options, team, previous=previous)
-        if whole.system.certified:
-            warn_unproved(engine.system)
-        self._held = whole, rows, engine
-        return engine
+            return answer(self._engines.holding(held, team), Caller(self._labels), b, x0, goal, team, held)
 
     @property
     def _engine(self) -> Engine:
-        return self._whole[1]
+        return self._engines.whole
 
     def update(self, L: Any) -> None:
         """Take new weights on the same pattern, reusing the forest and the clusters unless the weights moved far.
@@ -159,8 +133,7 @@ class Solver:
         with Team(self._options.threads, entries_of(matrix)) as team:
             system = detached(read_system(matrix, team, borrow=True), self._engine.system)
             self._pattern.require(system)
-            self._whole = system, prepared(system, self._options, team, previous=self._engine)
-        warn_unproved(self._engine.system)
+            self._engines = Engines(system, self._options, team, previous=self._engines)
 
     def aspreconditioner(self) -> LinearOperator:
         """Return a fixed, symmetric positive semidefinite approximation of L⁺, for scipy's `cg` or `lobpcg`.
@@ -189,13 +162,6 @@ class Solver:
         for level, (action, nodes, edges) in enumerate(first.chain.rows()):
             lines.append(f"{level:5}  {nodes:12,}  {edges:12,}  {action}")
         return "\n".join(lines)
-
-
-def _with_zero_edges(graph: Any, weight: str | None) -> sp.csr_array:
-    """An entry for every edge and every node, so that an edge of weight zero belongs to the pattern."""
-    edges = from_networkx(graph, weight)
-    edges.data[:] = 1
-    return sp.csr_array(edges + sp.eye_array(len(graph)) if len(graph) else edges)
 
 
 def solve(
@@ -268,7 +234,7 @@ def solve(
 def solve_once(
     L: Any, b: Any, goal: Goal, options: Options, weight: str | None, x0: Any, fixed: Any
 ) -> tuple[Solution, Engine]:
-    """Set up no more than this solve needs. The engine may share L's arrays, so it must not outlive the call's own."""
+    """Set up no more than this solve needs. The engine may share L's arrays, so it serves only while L is unchanged."""
     matrix = matrix_of(L, weight)
     with Team(options.threads, entries_of(matrix)) as team:
         system = read_system(matrix, team, borrow=True)
@@ -297,7 +263,7 @@ def answer(
         engine = engine.suited(demand.values.shape[1], team, goal.progress)
         start = guess.values if guess else None
         if engine.system.form:
-            from lapsolver._solver.transformed import solve_in_form  # a plain solve has no use for it
+            from lapsolver._solver.in_form import solve_in_form  # a plain solve has no use for it
 
             solution, removed = solve_in_form(engine, demand.values, start, held and held.values, goal, team)
         else:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import from_networkx
 from lapsolver._systems.system import System
 
 
@@ -35,6 +36,13 @@ class Pattern:
         if extra.size:
             i, j = divmod(int(extra[0]), n)
             raise InputError(f"L[{i}, {j}] is outside the pattern that the solver was made for; make a new Solver")
+
+
+def with_zero_edges(graph: Any, weight: str | None) -> sp.csr_array:
+    """An entry for every edge and node of a networkx graph, so that an edge of weight zero belongs to the pattern."""
+    edges = from_networkx(graph, weight)
+    edges.data[:] = 1
+    return sp.csr_array(edges + sp.eye_array(len(graph)) if len(graph) else edges)
 
 
 def _keys(indptr: np.ndarray, indices: np.ndarray, n: int) -> np.ndarray:

@@ -78,15 +78,27 @@ def test_a_component_with_nothing_held_has_zero_mean():
     np.testing.assert_allclose(x, [3, 4, 0.5, -0.5])
 
 
+def test_what_is_removed_there_is_measured_in_b():
+    with pytest.warns(UserWarning, match=r"norm 1\.41 "):
+        solve(from_edges(4, [0, 2], [1, 3]), [0, 1, 2, 0], fixed={0: -1e15})
+
+
+def test_edge_cases_of_the_values():
+    assert solve(L, np.zeros((225, 0)), fixed={0: 1}).shape == (225, 0)
+    assert solve(gallery.path(3), [0, 0, 0], fixed={0: -1, 2: 1}).tolist() == [-1, 0, 1]
+    decay = solve(gallery.path(60) + sp.eye_array(60), {}, fixed={0: 1}, method="direct")
+    assert decay[50] / decay[49] == pytest.approx((3 - 5**0.5) / 2)
+
+
 def test_the_setup_is_kept_while_the_nodes_stay_the_same():
     solver = Solver(L)
     solver.solve(LOAD, fixed=(RIM, VALUES))
-    engine = solver._held[2]
+    engine = solver._engines.held[1]
     np.testing.assert_allclose(solver.solve(2 * LOAD, fixed=(RIM[::-1], 2 * VALUES[::-1])), 2 * EXACT, 1e-7)
     np.testing.assert_allclose(
         lapsolver.harmonic_interpolation(solver, RIM, VALUES), with_held(L, 0 * LOAD, RIM, VALUES)
     )
-    assert solver._held[2] is engine
+    assert solver._engines.held[1] is engine
     solver.update(2 * L)
     np.testing.assert_allclose(solver.solve(2 * LOAD, fixed=(RIM, VALUES)), EXACT, 1e-7)
     assert_nodes(solver.run(LOAD, fixed={0: 1}), with_held(2 * L, LOAD, [0], 1))

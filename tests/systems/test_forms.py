@@ -149,6 +149,11 @@ def test_a_normalised_laplacian_of_wide_weights_and_many_components():
     assert "Laplacian" in str(solver) and abs(x - roots * (y - mean[label])).max() <= 1e-6 * abs(x).max()
 
 
+def test_a_scaled_form_reaches_a_small_eps():
+    A = FORMS["label spreading"][0]
+    assert Solver(A, method="multigrid").run(LOAD, 2e-13).converged
+
+
 def with_strays():
     """A grid, and a chain of nodes that hang from it by ever fainter edges."""
     u, v, w = edges_of(GRID)
@@ -195,7 +200,12 @@ def test_the_error_bound_allows_for_rounding_x_across_a_tight_edge():
     v = np.array([1, 3, 7.0])
     A = from_edges(3, [0, 1], [1, 2], [21 * 2.0**44, 21], [42, 0, 0]).toarray() / v
     solution = Solver(A).run([0, 0, 1], eps=1e-6)
-    error = [Fraction(x) / int(scale) - exact for x, scale, exact in zip(solution.x, v, np.cumsum([Fraction(1, 42), Fraction(1, 21 * 2**44), Fraction(1, 21)]), strict=True)]
+    error = [
+        Fraction(x) / int(scale) - exact
+        for x, scale, exact in zip(
+            solution.x, v, np.cumsum([Fraction(1, 42), Fraction(1, 21 * 2**44), Fraction(1, 21)]), strict=True
+        )
+    ]
     energy = 42 * error[0] ** 2 + 21 * 2**44 * (error[1] - error[0]) ** 2 + 21 * (error[2] - error[1]) ** 2
     assert 0 < energy <= Fraction(solution.error_bound) ** 2 * Fraction(1, 14)
 

@@ -1,4 +1,4 @@
-"""Solving a system that has a `Form`: from the user's b to the engine's, and from its answer to the user's x."""
+"""From the user's b to the engine's, and from the engine's answer to the user's x, under a `Form`."""
 
 from __future__ import annotations
 
@@ -10,76 +10,17 @@ import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import row_numbers
-from lapsolver._base.threads import Team
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
-from lapsolver._solver.panels import solve_columns, warn_of_node
-from lapsolver._solver.scaled_nodes import ScaledNodes
 from lapsolver._solver.solution import Solution
 from lapsolver._systems.nullspace import is_wide, null_space
 
-Outcome = tuple[Solution, np.ndarray]
-
 _UNIT = 2.0**-53
 _SHARE = 0.95  # of a tolerance, for the engine; the rest is for the roundings on the way back
-_RETRIES = 3
 _NEGLIGIBLE = 1e-26  # of an energy
 
 
-def solve_in_form(
-    engine: Engine, b: np.ndarray, x0: np.ndarray | None, fixed: np.ndarray | None, goal: Goal, team: Team
-) -> Outcome:
-    """As `solve_columns`, in the user's unknowns. `fixed` has a row for each node that the user holds."""
-    with np.errstate(all="ignore"):
-        problem = _Problem(engine, b, fixed)
-        y = None if x0 is None else problem.guess(x0)
-        solution, removed = (_solve_widely if problem.wide else _solve)(engine, problem, y, goal, team)
-    return solution, np.maximum(removed, problem.removed)
-
-
-def _solve(engine: Engine, problem: _Problem, y: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
-    """Ask the engine for more, as long as it meets its own goal and the user's is not met."""
-    inner, steps = problem.inner_goal(goal), 0
-    for _ in range(_RETRIES):
-        found, removed = solve_columns(engine, problem.demand, y, inner, team)
-        y, steps = found.x, steps + found.iterations
-        solution = problem.judged(replace(found, iterations=steps), goal)
-        if not np.all(found.converged) or not (stricter := problem.stricter(inner, goal, found, solution)):
-            break
-        inner = replace(stricter, maxiter=goal.maxiter and max(goal.maxiter - int(np.max(steps)), 0))
-    if goal.atol is None and inner.atol is not None and (missed := problem.lags(goal, solution)).any():
-        warn_of_node(solution, int(missed.argmax()), int(np.argmax(problem.columns)), goal)
-    return solution, removed
-
-
-def _solve_widely(engine: Engine, problem: _Problem, y: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
-    """The engine proves eps, and `ScaledNodes` the nodes."""
-    if goal.rtol is not None or goal.maxiter is not None:
-        return _solve(engine, problem, y, goal, team)
-    nodes = ScaledNodes(engine, problem.columns.ravel(), problem.null.sign if problem.null else None)
-    demand, inner = problem.demand, replace(problem.inner_goal(goal), nodes=False, atol=None)
-    found, removed = solve_columns(engine, demand, y, inner, team)
-    y, steps, method = found.x, found.iterations, found.method
-
-    def excess(y: np.ndarray, bound: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(bound / nodes.allowed(problem.unknowns(y), goal))
-
-    better = nodes.corrections(demand, y, team)
-    while excess(y, nodes.bound(demand, y)).max(initial=0) > 1 and (following := next(better, None)) is not None:
-        y, steps = following, steps + 1
-    if y is not found.x:
-        found, removed = solve_columns(engine, demand, y, inner, team)
-        steps = steps + found.iterations
-    bound = np.fmin(nodes.bound(demand, found.x), found.node_error)
-    solution = problem.judged(replace(found, iterations=steps, method=method, node_error=bound.max(axis=0)), goal)
-    over = excess(found.x, bound) * solution.converged
-    if goal.nodes and goal.atol is None and over.max(initial=0) > 1:
-        row, column = np.unravel_index(over.argmax(), over.shape)
-        warn_of_node(solution, int(column), int(row), goal)
-    return solution, removed
-
-
-def _norms(block: np.ndarray) -> np.ndarray:
+def norms(block: np.ndarray) -> np.ndarray:
     largest = np.maximum(abs(block).max(axis=0, initial=0), 5e-324)
     return largest * np.sqrt(np.einsum("ic,ic->c", block / largest, block / largest))
 
@@ -91,7 +32,7 @@ def _lost(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return (a - (total - taken)) + (b - taken)
 
 
-class _Problem:
+class Transform:
     """One block of right-hand sides. The user's x is `held` at the held nodes, and elsewhere columns * y + offset."""
 
     def __init__(self, engine: Engine, b: np.ndarray, fixed: np.ndarray | None) -> None:
@@ -106,8 +47,8 @@ class _Problem:
         self.rows = np.ones((self.system.n, 1)) if form.rows is None else form.rows[:, None]
         if self.null and (form.rows_scaled or form.anchored):  # the least-squares b is the nearest in the user's rows
             unmet = self.null.part(b / self.rows, np.square(self.rows).ravel()) * self.rows
-            b, self.removed = b - unmet, np.nan_to_num(_norms(unmet) / _norms(b))
-        self.demand, self.size = self.rows * b, _norms(b)
+            b, self.removed = b - unmet, np.nan_to_num(norms(unmet) / norms(b))
+        self.demand, self.size = self.rows * b, norms(b)
         self.held = self.offset = np.zeros((0, b.shape[1]))
         if form.coupling is not None:
             self._hold(form.coupling, b, fixed)
@@ -131,11 +72,11 @@ class _Problem:
         self.demand += coupling @ values
         self.demand[form.held] = 0
         if fixed is not None:
-            self.size = _norms(self.demand / self.rows)
+            self.size = norms(self.demand / self.rows)
         if form.columns is None and not (self.system.covered or form.anchored) and form.held.size:
-            self._take_offset()
+            self._take_offset(coupling)
 
-    def _take_offset(self) -> None:
+    def _take_offset(self, coupling: sp.csr_array) -> None:
         """A common offset only costs digits. Take the held value nearest to zero, as far as that lessens y's energy."""
         offset = np.clip(0, self.held.min(axis=0), self.held.max(axis=0))
         if not offset.any():
@@ -143,6 +84,8 @@ class _Problem:
         self.shifted = self.null.sign == 0 if self.null else np.ones(self.system.n, bool)
         self.shifted[self.form.held] = False
         leak = np.ldexp((self.system.given or self.system.graph).leak, self.system.exponent) * self.shifted
+        if not np.allclose(leak, coupling.sum(axis=1), rtol=1e-9, atol=0):  # there is a ground, which stays at zero
+            return
         best = np.nan_to_num(self.demand[self.shifted].sum(axis=0) / leak.sum())
         self.offset = np.clip(best, np.minimum(offset, 0), np.maximum(offset, 0))[None]
         self.unshifted, self.demand = self.demand, self.demand - leak[:, None] * self.offset
@@ -184,24 +127,28 @@ class _Problem:
         """The record for the user's x."""
         form, y, x = self.form, found.x, self.unknowns(found.x)
         bound, node_error, residual = found.error_bound, found.node_error, self._residual(found)
-        if form.columns is not None:
-            bound = bound + self._disturbance(2 * _UNIT * x / self.columns, self.demand, y, False) * (1 + bound)
-        elif self._recentred:
-            bound = bound + self._disturbance(_lost(y, -self._centres(y)), self.demand, y) * (1 + bound)
-        elif self.offset.size:
-            lost = _lost(y, self.shifted[:, None] * self.offset)
-            bound = bound + self._disturbance(lost, self.unshifted, x) * (1 + bound)
+        if x is not y and found.certified:
+            bound = bound + self._rounding(x, y) * (1 + bound)
         if form.held.size:
             x = x.copy() if x is y else x
             x[form.held] = self.held
         if x is not y:
-            node_error = node_error + 8 * _UNIT * abs(x).max(axis=0, initial=0)
+            terms = 0 if form.coupling is None else np.diff(form.coupling.indptr).max()  # in an entry of the demand
+            node_error = node_error + (8 + 2 * terms) * _UNIT * abs(x).max(axis=0, initial=0)
 
         met = bound <= goal.eps if goal.rtol is None else residual <= goal.rtol
         met = met & np.isfinite(x).all(axis=0) & (goal.atol is None or node_error <= goal.atol)
         reason = np.where(met, "converged", np.where(found.converged, "precision", found.reason))
         changes = {"error_bound": bound, "node_error": node_error, "residual": residual}
         return replace(found, x=x, converged=met, reason=reason, **changes)
+
+    def _rounding(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """What making x from y may have added to the relative error."""
+        if self.form.columns is not None:
+            return self._disturbance(2 * _UNIT * x / self.columns, self.demand, y, known=False)
+        if self._recentred:
+            return self._disturbance(_lost(y, -self._centres(y)), self.demand, y)
+        return self._disturbance(_lost(y, self.shifted[:, None] * self.offset), self.unshifted, x)
 
     def _disturbance(self, change: np.ndarray, demand: np.ndarray, y: np.ndarray, known: bool = True) -> np.ndarray:
         """A bound on the energy norm of a change, as a share of y's, whose square is b'y.
@@ -223,8 +170,8 @@ class _Problem:
     def _residual(self, found: Solution) -> np.ndarray:
         """In the user's rows."""
         if not self.form.rows_scaled:
-            return np.nan_to_num(found.residual * (_norms(self.demand) / self.size))
-        return np.nan_to_num(_norms(self.system.residual(self.demand, found.x)[0] / self.rows) / self.size)
+            return np.nan_to_num(found.residual * (norms(self.demand) / self.size))
+        return np.nan_to_num(norms(self.system.residual(self.demand, found.x)[0] / self.rows) / self.size)
 
     def _allowed(self, goal: Goal, solution: Solution) -> np.ndarray:
         x = solution.x
@@ -239,6 +186,9 @@ class _Problem:
         """The engine's next goal, if it met its own and the user's is not met."""
         if goal.rtol is not None and (missed := solution.residual > goal.rtol).any():
             return replace(inner, rtol=float((found.residual * goal.rtol / solution.residual)[missed].min()) / 2)
+        spare = goal.eps - (solution.error_bound - found.error_bound)
+        if goal.rtol is None and (missed := (solution.error_bound > goal.eps) & (spare > 0)).any():
+            return replace(inner, eps=_SHARE * float(spare[missed].min()))
         if (missed := self.lags(goal, solution)).any():
             return replace(inner, atol=float(self._allowed(goal, solution)[missed].min()) / 2)
         return None
