@@ -73,7 +73,7 @@ class Engines:
         self._system, self._options = system, options
         self.whole: Engine = prepared(system, options, team, previous=previous and previous.whole)
         self.held: tuple[np.ndarray, Engine] | None = None
-        self._outdated: tuple[np.ndarray, Engine] | None = previous and (previous.held or previous._outdated)
+        self._outdated: tuple[np.ndarray, Engine] | None = (previous.held or previous._outdated) if previous else None
         """The same for earlier weights, whose work may be reused."""
         warn_unproved(self.whole.system)
 
