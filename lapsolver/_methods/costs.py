@@ -17,13 +17,15 @@ BYTES = 10
 """For each entry of a factor, with its share of the indices."""
 
 _SETUP, _REFRESH = 14, 7  # of levels, for each entry of the graph
-_SOLVE, _COLUMN = (10, 45), (2, 25)  # iterative, alone and in a block: for each entry of the graph, and each node
+_SOLVE, _COLUMN = (12, 45), (2, 25)  # iterative, alone and in a block: for each entry of the graph, and each node
 _ANALYSIS, _NARROW_ANALYSIS = 65, 15  # for each entry of the graph
 _ENTRY, _FLOP = 7, 0.014  # of making a factor
 _SUBSTITUTION, _WIDE_SUBSTITUTION = 0.45, 0.08  # for each entry of a factor
+_FILL = 15  # entries of a factor for each cycle of the graph, as in a mesh
 _CALLS = 600_000  # of Python, whatever the graph
 _WEIGHTINGS = 8  # that are taken to share an analysis, once there is a second
 _NARROW_STEPS = 3  # times the usual, on a strip
+_UNPEELED, _LEAST_UNPEELED = 4, 0.25  # the share of a graph that peeling leaves: for each cycle a node, and at least
 _FEWEST_IN_A_BLOCK = 3
 
 
@@ -59,7 +61,7 @@ BY_NAME = Budget(math.inf, memory=1.0)
 
 
 def budget_for(graph: Graph, work: Work) -> Budget | None:
-    """None if even a factor of the least fill that is usual for so many cycles would not pay."""
+    """None if even a factor with the usual fill for so many cycles would not pay."""
     if work.solves == math.inf:
         return Budget(math.inf)
     n, entries, narrow = graph.n, graph.entries, is_strip(graph)
@@ -69,6 +71,7 @@ def budget_for(graph: Graph, work: Work) -> Budget | None:
     setup = _REFRESH * entries - analysis / _WEIGHTINGS if work.reweighted else _SETUP * entries - analysis
     if solving + setup <= 0:
         return None
-    budget = Budget(solving + setup, work.solves * (_WIDE_SUBSTITUTION if work.wide else _SUBSTITUTION))
     cycles = max(graph.edges - n, 0)
-    return budget if budget.allows(2 * n + (1 if narrow else 11) * cycles, 0) else None
+    solving *= min(max(_UNPEELED * cycles / n, _LEAST_UNPEELED), 1)
+    budget = Budget(solving + setup, work.solves * (_WIDE_SUBSTITUTION if work.wide else _SUBSTITUTION))
+    return budget if budget.allows(2 * n + (1 if narrow else _FILL) * cycles, 0) else None

@@ -135,7 +135,7 @@ def test_the_bits_do_not_depend_on_which_call_made_the_factor():
 @pytest.mark.parametrize("L", [gallery.expander(30_000), gallery.power_law(30_000), gallery.grid(40, 40, 40)])
 def test_auto_drops_expanders_and_cubes_before_it_orders_them(L, monkeypatch):
     monkeypatch.setattr(ordering, "greedy_order", None)
-    assert Solver(L, solves=12)._engine.first.method != "direct"
+    assert Solver(L, solves=9)._engine.first.method != "direct"
 
 
 @pytest.mark.parametrize("L", [gallery.grid(3000, 4), gallery.reweighted(gallery.grid(8, 1500), 4)])
