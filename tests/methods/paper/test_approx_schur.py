@@ -1,5 +1,6 @@
 """ApproxSC and its sketches against dense algebra."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,7 +8,14 @@ from dense_algebra import GRAPHS, assert_minor, assert_unbiased, eigenvalue_rang
 from scipy.sparse.csgraph import connected_components
 
 from lapsolver import gallery, paper
-from lapsolver._methods.paper.approx_schur import approx_schur, contract_or_delete, find_steady, split, unsplit
+from lapsolver._methods.paper.approx_schur import (
+    _has_detour,
+    approx_schur,
+    contract_or_delete,
+    find_steady,
+    split,
+    unsplit,
+)
 from lapsolver._methods.paper.rough import Polynomial
 from lapsolver._methods.paper.sketches import RoughSketches, Sketches
 from lapsolver.accounting import Accountant
@@ -84,6 +92,15 @@ def test_no_batch_merges_terminals_or_disconnects():
     across = np.flatnonzero((np.diff(graph.edges)[:, 0] == 1) & (graph.edges[:, 0] >= 8))
     comb, _ = contract_or_delete(graph, across, np.zeros(across.size), terminal, run)
     assert comb.m < 70 and connected_components(comb.adjacency())[0] == 1
+
+
+def test_the_flood_for_detours_is_charged_for_as_far_as_it_sees():
+    """On a ring of 34 nodes no name is within 16 hops of both ends of the missing edge; on one of 17, all are."""
+    for n, found in (17, True), (34, False):
+        graph, run = opened(nx.cycle_graph(n), model="supported")
+        assert _has_detour(graph, np.arange(n) == 0, run).tolist() == [found]
+        lines = graph.host._site.ledger.root.to_dict()["lines"]
+        assert [line["rounds"] for line in lines if line["primitive"] == "exchange"] == [16 + 1]  # and to compare
 
 
 def test_an_edge_whose_detours_are_faint_is_not_deleted():

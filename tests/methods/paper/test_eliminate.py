@@ -43,6 +43,19 @@ def test_the_jacobi_operator_is_sandwiched(terms, eps):
     assert np.linalg.eigvalsh(eps * schur(L, np.flatnonzero(chosen)) - excess).min() > -1e-11
 
 
+@pytest.mark.parametrize("terms", [1, 3])
+def test_a_jacobi_step_is_charged_a_round_for_each_hop_that_a_demand_travels(terms):
+    graph, _ = opened(gallery.wheel(12), model="supported")
+    eliminated, ledger = (np.arange(12) > 1) & (np.arange(12) < 11), graph.host._site.ledger.root
+    step = JacobiStep.of(graph, eliminated, np.arange(12), terms, graph.link())
+    before, reached = ledger.rounds, []
+    for source in 2 + terms, 3 + terms:  # on the rim, one hop farther from node 1 than there are terms; and two
+        v = np.eye(12)[:, [source]].copy()
+        step.substitute(True, np.empty((3, 9, 1)), v)
+        reached.append(bool(v[1, 0]))
+    assert reached == [True, False] and ledger.rounds - before == 2 * (terms + 1)
+
+
 def test_the_walks_are_unbiased_even_through_adjacent_nodes():
     L, eliminated = gallery.reweighted(gallery.grid(3, 4), 1), np.isin(np.arange(12), [1, 5, 6, 10])
     graph, run = opened(L)
