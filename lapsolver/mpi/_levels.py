@@ -80,6 +80,11 @@ class Transfer(Level):
 def build_chain(system: System, graph: Share, setup: Setup) -> tuple[str, Chain]:
     """Return the method that was chosen, and its chain. Every choice rests on global sums, so all ranks agree."""
     method = setup.stage.method
+    if method == "chebyshev" and not system.signs:
+        from lapsolver.mpi._chebyshev import LaggedChebyshev  # its kernels serve no other method
+
+        return method, Chain(NO_FACTOR, _level("jacobi", graph, setup), LaggedChebyshev)
+    method = "multigrid" if method == "chebyshev" else method
     if system.deficient_leak is not None:
         method = "multigrid" if method == "auto" else method
         given = _operator(replace(graph, leak=system.deficient_leak), setup)

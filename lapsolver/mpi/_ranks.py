@@ -67,6 +67,8 @@ class Ranks:
         self._tag, self._guarded, self._interrupted = 1, False, False
         self._sends: list[Any] = []
         self._receives: list[Any] = []
+        self._begun: tuple[Any, np.ndarray, np.ndarray] | None = None
+        """A sum under way: its request, its words, and the view of them that has the values."""
 
     @classmethod
     def of(cls, comm: Any) -> Ranks:
@@ -122,6 +124,24 @@ class Ranks:
         if self._reduce(words)[0]:
             raise _FailureElsewhere(counted=True)
         return words[1 : 1 + values.size].reshape(values.shape)
+
+    def begin_sum(self, values: Any) -> None:
+        """As `sum`, without waiting. No other collective call may come before `end_sum`."""
+        values, words = np.asarray(values), np.zeros(_WORDS)
+        sums = words[1 : 1 + values.size].reshape(values.shape)
+        sums[...] = values
+        self.traffic["lagged reductions"] += 1
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._begun = self.comm.Iallreduce(self.mpi.IN_PLACE, words), words, sums
+
+    def end_sum(self) -> np.ndarray:
+        assert self._begun
+        (request, words, sums), self._begun = self._begun, None
+        self._wait(request)
+        if words[0]:
+            raise _FailureElsewhere(counted=True)
+        return sums
 
     def count(self, value: Any) -> int:
         return int(self.sum(value))
@@ -207,6 +227,10 @@ class Ranks:
         alarms = [comm.Isend(b"", rank, _ALARM) for rank in range(self.size)] if error is not None else []
         for request in filter(None, self._receives):
             request.Cancel()
+        if self._begun:  # a failed rank may have joined it in place of the next sum
+            (request, words, _), self._begun = self._begun, None
+            self._wait(request)
+            counted = bool(words[0])
         if not counted:
             self._reduce(np.ones(_WORDS))
         errors = comm.allgather(None if error is None else _portable(error))

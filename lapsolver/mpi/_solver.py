@@ -32,7 +32,7 @@ from lapsolver.mpi._levels import build_chain
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._system import check_rows
 
-METHODS = ("auto", "jacobi", "multigrid")
+METHODS = ("auto", "jacobi", "multigrid", "chebyshev")
 
 
 class RankEngine(Engine):
@@ -51,6 +51,8 @@ class RankEngine(Engine):
         return Setup
 
     def _plan(self) -> list[Stage]:
+        if self.method == "chebyshev":
+            return [Stage("chebyshev"), Stage("multigrid")]
         fast = precision_for(self.system, self.graph.blocks.total)
         names = ["auto", "multigrid"] if self.method == "auto" else [self.method]
         return [*(Stage(name, fast, 10) for name in names), Stage(names[-1])]
@@ -115,7 +117,7 @@ class Solver:
         may have any sizes, zero too. It is copied.
     comm : mpi4py intracommunicator, optional
         By default ``MPI.COMM_WORLD``.
-    method : {"auto", "jacobi", "multigrid"}
+    method : {"auto", "jacobi", "multigrid", "chebyshev"}
     seed : int
         The same seed, blocks and thread counts give the same bits.
     threads : int, optional
