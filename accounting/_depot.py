@@ -55,6 +55,8 @@ class Depot:
 
     def _centroid(self, tree: Tree) -> tuple[int, int]:
         """The node at which this very tree has the lightest branches, and its load there. The echo tells that too."""
+        if not tree.height:
+            return 0, 0
         below, child = tree.subtree_sums(self._words(tree)), np.flatnonzero(tree.parent >= 0)
         heaviest = largest(below) - below
         np.maximum.at(heaviest, tree.parent[child], below[child])

@@ -9,27 +9,25 @@ from lapsolver.kernels.solver.cycle import Matrix, _product
 
 
 @flat_kernel
-def _step(
-    team: int, matrix: Matrix, step: Array, r: Array, momentum: float, gain: float, move: Array, y: Array, out: Array
+def step(
+    team: int, matrix: Matrix, scale: Array, r: Array, momentum: float, gain: float, move: Array, y: Array, out: Array
 ) -> None:
+    """move = momentum * move + gain * scale * (r - L y), and out = y + move."""
     if spread(team):
         return
     first, last = share_rows(team, matrix[0])
     for k in range(first, last):
         s = k * ROWS
-        moved = load(move, s) * momentum + (load(r, s) - _product(matrix, y, k)) * load(step, s) * gain
+        moved = load(move, s) * momentum + (load(r, s) - _product(matrix, y, k)) * load(scale, s) * gain
         store(move, s, moved)
         store(out, s, load(y, s) + moved)
 
 
 @flat_kernel
-def run(team: int, matrix: Matrix, step: Array, r: Array, weights: Array, move: Array, pair: Array) -> None:
-    """For each row (momentum, gain) of `weights`: move = momentum * move + gain * step * (r - L y), and y += move.
-
-    y starts in row 0 of `pair`, and changes rows with every step.
-    """
+def run(team: int, matrix: Matrix, scale: Array, r: Array, weights: Array, move: Array, pair: Array) -> None:
+    """A step for each row (momentum, gain) of `weights`. y starts in row 0 of `pair`, and changes rows each time."""
     for k in range(len(weights)):
-        _step(team, matrix, step, r, weights[k, 0], weights[k, 1], move, pair[k & 1], pair[1 - (k & 1)])
+        step(team, matrix, scale, r, weights[k, 0], weights[k, 1], move, pair[k & 1], pair[1 - (k & 1)])
 
 
 @flat_kernel

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.threads import Team
-from lapsolver._methods.network.steps import DiagonalSteps, Recurrence
+from lapsolver._methods.network.recurrence import Recurrence
+from lapsolver._methods.network.steps import DiagonalSteps
 from lapsolver._methods.network.traps import POWER_STEPS, boundaries, ceiling
 from lapsolver.accounting._streams import Overlap
 from lapsolver.kernels.solver import cycle

@@ -6,11 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from lapsolver._methods.network.steps import Recurrence
+from lapsolver._methods.network.recurrence import SAFETY, Recurrence
 from lapsolver._methods.network.verdict import Iterate, Proof
 
-SAFETY = 0.75
-"""Of a Rayleigh quotient, which is above the least eigenvalue. Too short an interval costs more than too long."""
 LOOSENESS = 8
 """A first guess at the certificate's bound over the true error."""
 RESOLVED = 100
@@ -66,9 +64,7 @@ class Root:
             column, moved = reading.column, math.sqrt(reading.energy)
             quotient = reading.energy / reading.mass if moved > NOISY * column.grain and reading.mass > 0 else math.inf
             still = span > 0 and not moved > STILL * column.grain
-            # What is left of the error, if the displacement was one eigenvector's decay.
-            decay = max(span * used.rate(quotient) - math.log(2), span * used.rate(quotient) / 2, 1e-12)
-            expected = moved / math.expm1(min(decay, 60)) / (column.norm * self._tolerance or math.inf)
+            expected = moved * used.left_after(span, quotient) / (column.norm * self._tolerance or math.inf)
             if reading.proof:
                 shortfall = self._shortfall(column, reading.proof)
                 if 0 < expected < math.inf:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lapsolver._base.threads import Team
@@ -12,26 +10,6 @@ from lapsolver._methods.network.terrain import Terrain
 from lapsolver.accounting._host import Host
 from lapsolver.kernels.network import chebyshev
 from lapsolver.kernels.solver.sliced import DAMPING
-
-
-class Recurrence:
-    """The weights of the steps that damp the eigenvalues from `lowest` to `highest` as fast as any can."""
-
-    def __init__(self, lowest: float, highest: float) -> None:
-        self.lowest, self.highest, self._ratio = lowest, highest, 0.0
-
-    def next(self, steps: int) -> np.ndarray:
-        weights = np.empty((steps, 2))
-        self._ratio = chebyshev.recurrence(self.lowest, self.highest, self._ratio, weights)
-        return weights
-
-    def rate(self, eigenvalue: float = math.inf) -> float:
-        """The logarithm of what a step gains in the long run, on an eigenvalue that may lie below the interval."""
-
-        def growth(point: float) -> float:
-            return 2 * math.asinh(math.sqrt(max(self.lowest - point, 0) / (self.highest - self.lowest)))
-
-        return growth(0) - growth(eigenvalue)
 
 
 class DiagonalSteps:

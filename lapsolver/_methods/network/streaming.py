@@ -7,8 +7,9 @@ from collections import deque
 from collections.abc import Callable
 
 from lapsolver._base.threads import Team
+from lapsolver._methods.network.recurrence import Recurrence
 from lapsolver._methods.network.steering import LOOSENESS, Order, Reading, Root, Shortfall
-from lapsolver._methods.network.steps import DiagonalSteps, Recurrence
+from lapsolver._methods.network.steps import DiagonalSteps
 from lapsolver._methods.network.verdict import Iterate
 from lapsolver.accounting._streams import Stream, Ticket
 
