@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._methods.network.link import NetworkLink, relinked
 from lapsolver._methods.parameters import Parameters
+from lapsolver._methods.setup import MakeSolver
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.network.blocking import Blocking
@@ -19,10 +20,8 @@ from lapsolver._solver.panels import solve_columns
 from lapsolver._solver.solution import Solution
 from lapsolver._systems.system import System
 from lapsolver.accounting._host import Host
+from lapsolver.accounting._site import Site
 from lapsolver.accounting._trees import spread
-
-if TYPE_CHECKING:
-    from lapsolver.accounting._site import Site
 
 
 def _restricted(system: System, rows: np.ndarray) -> System:
@@ -51,8 +50,8 @@ class Components(Remote):
         method: str | Parameters,
         seed: int,
         team: Team,
-        make_engine: Any,
-        make_solver: Any,
+        make_engine: Callable[[System, str | Parameters, int, Team], Engine],
+        make_solver: MakeSolver,
     ) -> None:
         super().__init__(system, method if isinstance(method, str) else "minor", seed, "")
         self._parts: list[tuple[np.ndarray, Engine]] = []

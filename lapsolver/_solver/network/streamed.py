@@ -38,6 +38,8 @@ class Streamed(Remote):
         self.method, self._make_solver = method, make_solver
         self._terrain = Terrain(system)
         self._host = self._terrain.host
+        self._sum = self._host.barrier_rounds()
+        """The rounds of a global sum, the unit of the forecasts."""
         self._diagonal = DiagonalSteps(self._terrain, team)
         self._gathering = Gathering(self._terrain, seed) if method == "auto" else None
         self._blocking: Engine | None = None
@@ -64,7 +66,7 @@ class Streamed(Remote):
         if self._gathering is None:
             return {}
         log = math.log2(self.system.graph.n + 1)
-        multigrid = 130 * self._host.barrier_rounds() + 250 * log * (1 + math.sqrt(columns))
+        multigrid = 130 * self._sum + 250 * log * (1 + math.sqrt(columns))
         return {"gather": self._gathering.depot.forecast(columns), "multigrid": multigrid}
 
     def _solve(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
@@ -78,7 +80,8 @@ class Streamed(Remote):
             panel.begin(x0, team)
             ending = self._iterate(panel, patience, team)
         left = panel.unproved()
-        if not left.size or (ending == "maxiter" and len(panel.iterable()) >= left.size):
+        out_of_steps = ending == "maxiter" and goal.maxiter is not None
+        if not left.size or (out_of_steps and {panel.columns[c] for c in left} <= set(panel.iterable())):
             return panel.outcome()
         rest = replace(goal, maxiter=None if goal.maxiter is None else goal.maxiter - panel.steps)
         engine = rival or self.stand_in(team)
@@ -112,9 +115,10 @@ class Streamed(Remote):
         return ending
 
     def _levels_forecast(self, columns: int) -> float:
+        """A rule of thumb, as for multigrid. Neither is ever charged."""
         if not self._terrain.wide:
             return math.inf
-        return (60 * columns + 30) * (self._host.barrier_rounds() + 25)
+        return (60 * columns + 30) * (self._sum + 25)
 
     @cached_property
     def _with_levels(self) -> DiagonalSteps:
