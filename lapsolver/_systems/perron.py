@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._base.matrices import row_numbers
+from lapsolver._base.matrices import ASSEMBLED, row_numbers
 from lapsolver._base.threads import Team
 from lapsolver._systems.dominance import Sums
 from lapsolver._systems.nullspace import ByComponent
@@ -38,6 +38,7 @@ def perron_scaling(K: sp.csr_array, unit: float, team: Team, solve: Solve) -> tu
     tails, linked, signed = row_numbers(edges.indptr), lengths > 1, bool((edges.data > 0).any())
     diagonal[lengths == 0] = 1
     components, rounding = ByComponent(graph_of(-abs(edges))), unit * (8 + lengths)
+    zero = np.maximum(rounding, ASSEMBLED / 4)  # an eigenvalue that the order of assembly could explain
 
     v = np.sqrt(np.maximum(lengths - 1, 1) / diagonal)  # right at once for a graph without weights
     least_gap, idle = np.inf, 0
@@ -46,10 +47,10 @@ def perron_scaling(K: sp.csr_array, unit: float, team: Team, solve: Solve) -> tu
         mass, surplus = diagonal * v * v, v * (K @ v)
         ratio = surplus / mass
         low, rayleigh = -components.most(-ratio), components.total(surplus) / components.total(mass)
-        if not (rayleigh >= -components.most(rounding)).all():
+        if not (rayleigh >= -components.most(zero)).all():
             return None
-        grounded = components.most(rounding - ratio) < 0
-        gap = np.where(grounded, 0, components.most(abs(ratio) / rounding))
+        grounded = components.most(zero - ratio) < 0
+        gap = np.where(grounded, 0, components.most(abs(ratio - rayleigh) / rounding))
         lag = float((rayleigh - low)[gap > 1].sum())
         least_gap, idle = (lag, 0) if lag < 0.8 * least_gap else (least_gap, idle + 1)
         if gap.max() <= (_NOISY if idle else 1):

@@ -154,6 +154,12 @@ def test_a_scaled_form_reaches_a_small_eps():
     assert Solver(A, method="multigrid").run(LOAD, 2e-13).converged
 
 
+@pytest.mark.parametrize("noise", [-1e-13, 1e-13])
+def test_noise_does_not_make_a_normalised_laplacian_regular(noise):
+    A = FORMS["normalised"][0]
+    assert_nodes(Solver(A + noise * EYE).run(A @ LOAD), least_squares(A, A @ LOAD, 1))
+
+
 def with_strays():
     """A grid, and a chain of nodes that hang from it by ever fainter edges."""
     u, v, w = edges_of(GRID)
