@@ -16,9 +16,13 @@ from oracle import balanced_rhs
 
 import lapsolver.accounting
 from lapsolver import gallery, solve
+from lapsolver._methods.network.levels import LevelSteps
+from lapsolver._methods.network.setup import NetworkSetup
 from lapsolver.accounting import Accountant, _balancing, _depot, _ledger
 from lapsolver.accounting._spanning import SpanningForest
 from lapsolver.accounting._streams import Overlap, survey
+from lapsolver.kernels.network import chebyshev as chebyshev_kernels
+from lapsolver.kernels.network import synchronous
 
 RING = lapsolver.laplacian(nx.cycle_graph(15))
 """Every wave on it ends with two nodes that answer each other, so no echo is early."""
@@ -245,3 +249,35 @@ def test_the_products_beside_an_aggregation_fit_between_its_messages():
         return executor.run(program, GRID, np.zeros(30))[0]
 
     assert rounds_for(overlap.products) == overlap.rounds < rounds_for(overlap.products + 1)
+
+
+def calls_in(scope, name, primitive, inside=False):
+    """Of a primitive, in all scopes of that name."""
+    inside = inside or scope["name"] == name
+    own = sum(line["calls"] for line in scope["lines"] if line["primitive"] == primitive) * inside
+    return own + sum(calls_in(inner, name, primitive, inside) for inner in scope["scopes"] + scope.get("beside", []))
+
+
+def counting(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(given) or function(*given))
+    return calls
+
+
+def test_every_round_of_an_elimination_is_charged(monkeypatch):
+    heard, sets = counting(monkeypatch, synchronous, "hear"), counting(monkeypatch, NetworkSetup, "_eliminate")
+    accountant = Accountant()
+    lapsolver.Solver(gallery.grid(20, 20), method="cholesky", accountant=accountant)
+    ledger = accountant.to_dict()
+    assert calls_in(ledger, "elimination", "exchange") == len(heard) + len(sets) > 20  # the new edges go out in one
+    assert calls_in(ledger, "elimination", "total") == len(sets)
+    assert calls_in(ledger, "elimination", "aggregate") == 2 * len(sets) - 1  # the first set needs no leaders
+
+
+def test_every_product_and_aggregation_of_the_levels_is_charged(monkeypatch):
+    runs, passes = counting(monkeypatch, chebyshev_kernels, "run"), counting(monkeypatch, LevelSteps, "precondition")
+    L, accountant = gallery.reweighted(gallery.grid(16, 16), 12), Accountant()
+    solve(L, balanced_rhs(L), 1e-3, method="chebyshev", accountant=accountant)
+    ledger, steps = accountant.to_dict(), sum(len(given[4]) for given in runs)
+    assert calls_in(ledger, "chebyshev", "aggregate") == len(passes) > 10
+    assert calls_in(ledger, "chebyshev", "exchange") == steps  # a polynomial's first step pays for the residual

@@ -33,11 +33,12 @@ class Gathering(Remote):
         self._blocking: Engine | None = None
 
     def prepare(self, team: Team) -> Engine:
-        if self._local is None:
-            with self._terrain.setup, self._host.scope("gather"):
-                self.depot.fill()
-            self._local = Engine(relinked(self.system, SHARED_MEMORY), self._there, self.seed, team)
-        return self._local
+        with self._lock:
+            if self._local is None:
+                with self._terrain.setup, self._host.scope("gather"):
+                    self.depot.fill()
+                self._local = Engine(relinked(self.system, SHARED_MEMORY), self._there, self.seed, team)
+            return self._local
 
     def stand_in(self, team: Team) -> Engine:
         if self._blocking is None:
@@ -48,7 +49,7 @@ class Gathering(Remote):
         """A first guess would cost as much to send as b, and is of no use to the depot; unless steps are limited."""
         local, k = self.prepare(team), b.shape[1]
         x0 = None if goal.maxiter is None else x0
-        with self._host.scope("solve"), self._host.scope("gather"):
+        with self._lock, self._host.scope("solve"), self._host.scope("gather"):
             self.depot.gather(k if x0 is None else 2 * k)
             solution, removed = solve_columns(local, b, x0, goal, team)
             self.depot.scatter(k)

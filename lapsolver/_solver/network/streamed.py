@@ -53,7 +53,7 @@ class Streamed(Remote):
         x, removed, solutions = np.empty(b.shape), np.empty(b.shape[1]), []
         for start in range(0, b.shape[1], COLUMNS):
             columns = slice(start, start + COLUMNS)
-            with np.errstate(all="ignore"):
+            with self._lock, np.errstate(all="ignore"):  # the ledger is also the clock
                 solution, removed[columns] = self._solve(
                     b[:, columns], None if x0 is None else x0[:, columns], goal, team
                 )
