@@ -39,9 +39,9 @@ class Solver:
     L : sparse matrix, array or networkx graph
         A Laplacian, SDDM or SDD matrix, which is copied; or a graph, for its Laplacian. The matrix may be negated, have
         scaled rows or columns, identity rows, or some negative weights.
-    method : {"auto", "jacobi", "multigrid", "cholesky", "direct", "minor"} or lapsolver.paper.Parameters
+    method : {"auto", "jacobi", "multigrid", "cholesky", "direct", "minor", "chebyshev", "gather"} or Parameters
         ``"auto"`` chooses from the graph's structure and changes method when one converges slowly.
-        ``Parameters`` stand for ``"minor"`` with those constants.
+        ``lapsolver.paper.Parameters`` stand for ``"minor"`` with those constants. The last two are for networks.
     seed : int
         The same seed and thread count give the same bits.
     accountant : lapsolver.accounting.Accountant, optional
