@@ -6,6 +6,7 @@ principle). The forest gives such a flow. Then ‖L⁺b‖ ≥ ‖x‖ - error t
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,11 @@ UNDERFLOW = 2.0**-490
 """More than all the squares and currents that underflow can take from an error's L-norm, or add to x's."""
 
 
+def relative(error: float, norm: float) -> float:
+    """A bound on the error over the solution's norm, from one on the error and one on x's norm."""
+    return error / (norm - error) if error < norm else math.inf
+
+
 @dataclass(frozen=True)
 class Verdict:
     """For each column: bounds on the error's L-norm from above and on x's from below, and the residual's 2-norm."""
@@ -36,7 +42,7 @@ class Verdict:
 
     @property
     def bound(self) -> np.ndarray:
-        return np.where(self.error < self.norm, self.error / (self.norm - self.error), np.inf)
+        return np.array([*map(relative, self.error.tolist(), self.norm.tolist())])
 
 
 def merged(figures: np.ndarray) -> np.ndarray:
@@ -56,9 +62,8 @@ class Certifier:
         self.system, self.graph, self.forest, self.work = system, system.graph, forest, work
         self.sizes = forest.sizes
         self._divisors = np.where(self.sizes > 0, self.sizes, np.inf)[:, None]
-        self._leak = self.graph.leak if system.deficient_leak is None else system.deficient_leak
-        self.certified = system.deficient_leak is None
-        self.dominant = system.deficient_leak is None
+        self._leak = self.graph.leak
+        self.certified = self.dominant = system.signs is None
         """Whether the matrix is the graph's own, so that it obeys the maximum principle."""
         self._team = work.handle(self.graph.entries)
         self._parts = parts_of(self._team)
@@ -123,7 +128,7 @@ class Certifier:
 
     def over_groups(self, values: np.ndarray) -> np.ndarray:
         """The sum over all nodes of a value that each group has."""
-        return np.einsum("g,gc->c", self.sizes, values)
+        return values[1] * self.sizes[1] if len(values) == 2 else np.einsum("g,gc->c", self.sizes, values)
 
     def inner(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Without BLAS, whose threads would go on spinning against the solver's."""
@@ -182,10 +187,6 @@ class Certifier:
         with self.graph.link.scope("certificate"):
             norm, residual, dust = self._residual(b, mean, x, r)
             error = self._bound(r, dust) + 4 * UNIT * norm + UNDERFLOW  # the currents were rounded
-        if self.system.deficient_leak is not None:
-            # The flow sees a stiffer matrix than the one given. Take the error to be as much softer as x is.
-            missing = self.inner(x, (x.T * (self.graph.leak - self._leak)).T)
-            error = np.where(norm > 0, error * np.sqrt(1 + missing / norm**2), np.inf)
         return Verdict(error * self._margin, norm / self._margin, residual, dust)
 
     def glance(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray, eps: float) -> Verdict:
@@ -197,9 +198,9 @@ class Certifier:
         glance.residual(self._team, (*graph.arrays, graph.leak), self.forest.group, b, shaped, x, r, sums)
         twice, rounded, length, squares = self._total(sums)
         norm, dust, reach = np.sqrt(twice / 2), UNIT * rounded, self.components.reach
-        rounding = 3 * dust * reach + UNDERFLOW  # a current is at most the sums before and after it
+        rounding = dust * (3 * reach) + UNDERFLOW  # a current is at most the sums before and after it
         error = length * reach + rounding
-        if not all((error <= eps / 2 * norm + 2 * UNDERFLOW).tolist()):
+        if any(e > eps / 2 * x + 2 * UNDERFLOW for e, x in zip(error.tolist(), norm.tolist(), strict=True)):
             error = np.fmin(error, np.sqrt(self.route(r)[0]) + rounding)
         return Verdict(error * self._margin**2, norm / self._margin, np.sqrt(squares), dust)
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Gauge:
         """Whether `Cuts` can take over."""
         self.binding = allowance.share is not None or allowance.atol is not None
         self._plain = self.components.label is None and allowance.scale is None and not certifier.system.covered
-        self._margin = certifier.margin**2
+        self._margin, self._rounding = certifier.margin**2, ROUNDING if self.exact else _COARSE_ROUNDING
 
     @cached_property
     def _reach(self) -> np.ndarray:
@@ -94,10 +94,8 @@ class Gauge:
         if lone.size and self.certifier.dominant:
             x[lone] = (b[lone].T / self.certifier.graph.leak[lone]).T
 
-    def read(self, verdict: Verdict, x: np.ndarray, extent: np.ndarray, r: np.ndarray | None) -> Reading:
-        """`extent` is what `project` returned for x, and r its residual if that is still at hand."""
-        if self._plain:
-            return self._read_one(verdict, extent)
+    def read(self, verdict: Verdict, x: np.ndarray, r: np.ndarray | None) -> Reading:
+        """r is x's residual, if that is still at hand."""
         figures, sizes = self._survey(self.label, x, x if r is None else r), self.components.sizes[:, None]
         largest = np.maximum(np.maximum(figures[:, HIGH], figures[:, NEGATED_LOW]), 0)
         bound = verdict.error * self._reach
@@ -106,16 +104,23 @@ class Gauge:
         bound += np.where(sizes > 0, self._mean(figures[:, SUM], largest, sizes), 0.0)
         return self.reading(bound, x, figures)
 
-    def _read_one(self, verdict: Verdict, extent: np.ndarray) -> Reading:
-        """The usual case, which needs no pass over x: one component, whose unknowns are the user's."""
-        (high, negated_low, total), size = extent, float(self.components.sizes[0])
-        largest = np.maximum(high, negated_low)
-        bound = verdict.error * (self.components.reach * math.sqrt(self.certifier.softness) * self._margin)
-        if size:
-            bound += self._mean(total, largest, size)
-        return Reading(bound[None], self._allowed(high + negated_low, largest)[None])
+    def _read_one(self, errors: np.ndarray, extent: np.ndarray) -> tuple[list[float], list[float]]:
+        """As `worst` in the usual case, which needs no pass over x: one component, whose unknowns are the user's."""
+        size, share, atol = self.components.sizes.item(), self.allowance.share, self.allowance.atol
+        reach = self.components.reach * math.sqrt(self.certifier.softness) * self._margin
+        bounds, excesses = [], []
+        for k, (error, high, negated_low, total) in enumerate(zip(errors.tolist(), *extent.tolist(), strict=True)):
+            largest = max(high, negated_low)
+            bound = error * reach + (self._mean(total, largest, size) if size else 0.0)
+            if atol is None and share is not None:
+                allowed = max(share * (high + negated_low), self._rounding * largest)
+            else:
+                allowed = math.inf if atol is None else atol.item(k)
+            bounds.append(bound if bound < math.inf else math.inf)
+            excesses.append(0.0 if bounds[k] <= allowed else bounds[k] / allowed if allowed > 0 else math.inf)
+        return bounds, excesses
 
-    def _mean(self, total: np.ndarray, largest: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+    def _mean(self, total: Any, largest: Any, size: Any) -> Any:
         """A bound on x's mean, which should be zero. A sum of n terms is off by at most n² roundings of the largest."""
         return abs(total) * (self._margin / size) + largest * (self._margin * UNIT * size)
 
@@ -147,7 +152,7 @@ class Gauge:
         share, atol = self.allowance.share, self.allowance.atol
         if atol is not None or share is None:
             return np.full(largest.shape, np.inf if atol is None else atol)
-        return np.maximum(share * span, (ROUNDING if self.exact else _COARSE_ROUNDING) * largest)
+        return np.maximum(share * span, self._rounding * largest)
 
     def _survey(self, label: np.ndarray, x: np.ndarray, r: np.ndarray) -> np.ndarray:
         """Each component's `vectors.FIGURES`."""
@@ -157,13 +162,12 @@ class Gauge:
         vectors.survey(label, x, r, figures.reshape(-1, *x.shape[1:]))
         return self.certifier.by_component(figures.reshape(count, FIGURES, -1))
 
-    def worst(
-        self, verdict: Verdict, x: np.ndarray, extent: np.ndarray, r: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each column's greatest bound, and its greatest excess."""
-        reading = self.read(verdict, x, extent, r)
-        if self.components.label is None:
-            return np.fmin(reading.bound[0], np.inf), reading.excess[0]
-        both = np.concatenate([np.fmin(reading.bound, np.inf).max(axis=0), reading.excess.max(axis=0)])
-        self.link.greatest(both)
+    def worst(self, verdict: Verdict, x: np.ndarray, extent: np.ndarray, r: np.ndarray | None) -> tuple[Any, Any]:
+        """Each column's greatest bound, and its greatest excess. `extent` is what `project` returned for x."""
+        if self._plain:
+            return self._read_one(verdict.error, extent)
+        reading = self.read(verdict, x, r)
+        both = np.concatenate([reading.bound.max(axis=0), reading.excess.max(axis=0)])
+        if self.components.label is not None:
+            self.link.greatest(both)
         return both[: both.size // 2], both[both.size // 2 :]

@@ -11,9 +11,12 @@ from lapsolver.kernels.shared.lanes import COLUMNS
 from lapsolver.kernels.solver import vectors
 
 _THREADED = 2**17  # entries, from which a copy is worth sharing out
+_CACHED = 2**12
 
 
 def largest_of(columns: np.ndarray) -> np.ndarray:
+    if columns.size < _CACHED:
+        return np.maximum.reduce(abs(columns), initial=0)
     return np.maximum(columns.max(axis=0, initial=0), -columns.min(axis=0, initial=0))
 
 

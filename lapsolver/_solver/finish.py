@@ -14,7 +14,7 @@ from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.link import SHARED_MEMORY
 from lapsolver._methods.setup import MakeSolver
-from lapsolver._proof.certificate import UNDERFLOW, Certifier
+from lapsolver._proof.certificate import UNDERFLOW, Certifier, relative
 from lapsolver._proof.cuts import Cuts, Proof
 from lapsolver._proof.nodes import TINY, Allowance, Gauge, Reading
 from lapsolver._solver.goal import Goal
@@ -67,7 +67,7 @@ class Judged:
 
     @property
     def bound(self) -> float:
-        return self.error / (self.norm - self.error) if self.error < self.norm else math.inf
+        return relative(self.error, self.norm)
 
     @property
     def excess(self) -> float:
@@ -113,7 +113,7 @@ class Finishing:
                 if idle > (0 if np.array_equal(before.x, latest.x) else 1):
                     break
                 reason = "maxiter"
-        if self.gauge.binding and sweeps:
+        if self.gauge.binding and sweeps and len(self.demands) > 1:
             self._warn_of_mean(best.x)
         return self._outcome(best, sweeps, reason)
 
@@ -145,7 +145,7 @@ class Finishing:
         return bool(at_nodes.any()) or (self._rank(judged)[0] > 1 and judged.error < error / 2)
 
     def judge(self, x: np.ndarray) -> Judged:
-        proof, mean = self.cuts.prove(self.demands, x), self.cuts.means(x)
+        proof, mean = self.cuts.prove(self.demands, *([x] if x.any() else [])), self.cuts.means(x)
         norm, residual = self.certifier.measure(self.b, self.mean, x, self.r)
         least = min(float(norm[0]), _LARGEST_NORM) / self.certifier.margin
         suspicion = np.empty(x.size)

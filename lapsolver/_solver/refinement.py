@@ -223,7 +223,7 @@ class Refinement:
         if k in self._worst:
             return self._worst[k]
         x = self.standing.best
-        reading = self.gauge.read(self._judge(x), x, self.certifier.extent(x), self.r)
+        reading = self.gauge.read(self._judge(x), x, self.r)
         return self.certifier.weakest(reading.excess[self.gauge.label, k])
 
     def outcome(self, x: np.ndarray, node_error: np.ndarray) -> tuple[Solution, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.components import Components
 from lapsolver._graphs.graph import NO_INDICES
-from lapsolver._proof.certificate import Certifier, merged
+from lapsolver._proof.certificate import Certifier, Verdict, merged
 from lapsolver._systems.system import System
 from lapsolver.kernels.ranks import rows as rows_kernels
 from lapsolver.kernels.solver import certificate
@@ -27,6 +28,8 @@ class RankCertifier(Certifier):
     def __init__(self, system: System, forest: Any, work: Workspace) -> None:
         super().__init__(system, forest, work)
         self.ranks = self.graph.blocks.ranks
+        if system.given:  # on ranks it differs from the graph by small deficits alone
+            self._leak = system.given.leak
         self._margin = 1 + 4 * UNIT * self.ranks.count(self.graph.entries + 2 * self.graph.n + 16)
         self._extended = work.vector(self.graph.n + self.graph.ghosts.size if self.graph.ghosts.size else 0)
         self._ends = np.concatenate([NO_INDICES, *(np.append(p.tails, p.ends.wanted) for p in forest.phases)])
@@ -83,6 +86,15 @@ class RankCertifier(Certifier):
             self._extended[: len(x)] = x
             x = self._extended
         return super()._residual(b, mean, x, r)
+
+    def judge(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> Verdict:
+        verdict = super().judge(b, mean, x, r)
+        if self.dominant:
+            return verdict
+        # The flow sees a stiffer matrix than the one given. Take the error to be as much softer as x is.
+        missing = self.inner(x, (x.T * (self.graph.leak - self._leak)).T)
+        error = np.where(verdict.norm > 0, verdict.error * np.sqrt(1 + missing / verdict.norm**2), np.inf)
+        return replace(verdict, error=error)
 
     def route(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Undo the merges from last to first: a fragment sends its net demand over the edge by which it joined.

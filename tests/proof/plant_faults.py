@@ -14,7 +14,7 @@ import pytest
 
 FAULTS = {
     "lapsolver/_proof/certificate.py": {
-        "the solution's norm taken for x's": ("self.error / (self.norm - self.error)", "self.error / self.norm"),
+        "the solution's norm taken for x's": ("error / (norm - error)", "error / norm"),
         "the flow's energy": ("return np.sqrt(energy) + 2", "return 0.999 * np.sqrt(energy) + 2"),
         "the dust": ("2 * dust * np.sqrt(resistance)", "0"),
         "the dust of the drift": (" + self.over_groups(abs(drift))", ""),
@@ -24,8 +24,8 @@ FAULTS = {
         "the norm's margin": ("norm / self._margin, residual", "norm, residual"),
         "quick: the length of r": ("length * reach + rounding", "0.7 * length * reach + rounding"),
         "quick: the flow's energy": ("np.sqrt(self.route(r)[0])", "0.999 * np.sqrt(self.route(r)[0])"),
-        "quick: the dust": ("3 * dust * reach + ", ""),
-        "quick: underflow": ("dust * reach + UNDERFLOW", "dust * reach"),
+        "quick: the dust": ("dust * (3 * reach) + ", ""),
+        "quick: underflow": ("reach) + UNDERFLOW", "reach)"),
         "quick: the error's margin": ("Verdict(error * self._margin**2, ", "Verdict(error, "),
         "quick: the norm's margin": ("norm / self._margin, np.sqrt", "norm, np.sqrt"),
         "tightened: the correction": ("(norm + rest", "(0.999 * norm + rest"),
@@ -55,7 +55,8 @@ FAULTS = {
     "lapsolver/_graphs/forest.py": {"the depth taken for the diameter": ("2 * self.depths()", "self.depths()")},
     "lapsolver/_proof/nodes.py": {
         "one component: softness": (" * math.sqrt(self.certifier.softness)", ""),
-        "one component: the mean": ("bound += self._mean(total, largest, size)", "pass"),
+        "one component: the energy": ("bound = error * reach", "bound = 0.98 * error * reach"),
+        "one component: the mean": ("size) if size else", "size) if False else"),
         "components: softness": ("diameters * self.certifier.softness", "diameters"),
         "components: the mean": ("np.where(sizes > 0, self._mean", "np.where(sizes < 0, self._mean"),
         "the sum of x": ("abs(total) * (self._margin / size) + ", ""),
@@ -88,10 +89,6 @@ FAULTS = {
         "exact: a rounded product": ("pieces = left_low * right_low,", "pieces = 0,"),
     },
     "lapsolver/_solver/finish.py": {
-        "finish: the solution's norm taken for x's": (
-            "self.error / (self.norm - self.error)",
-            "self.error / self.norm",
-        ),
         "finish: the norm's margin": ("_LARGEST_NORM) / self.certifier.margin", "_LARGEST_NORM)"),
         "finish: a norm that overflows": ("min(float(norm[0]), _LARGEST_NORM)", "float(norm[0])"),
         "finish: the mean of x": ("proof.spread + abs(mean)", "proof.spread"),

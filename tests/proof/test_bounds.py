@@ -1,6 +1,7 @@
 """Each bound against the truth in rationals, where it is nearly tight. `plant_faults.py` shows what these catch."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -61,13 +62,18 @@ def read(case, tail=(), allowance=None):
     certifier = case.certifier(tail)
     b, mean, x, _, r = case.vectors(certifier)
     gauge = Gauge(certifier, allowance or Allowance())
-    return gauge.read(certifier.judge(b, mean, x, r), x, certifier.extent(x), r).bound[gauge.label]
+    return bounds_of(gauge, certifier.judge(b, mean, x, r), x, r)[gauge.label]
+
+
+def bounds_of(gauge, verdict, x, r=None):
+    """For each component, the less of its own bound and the one that is reported."""
+    return np.minimum(gauge.read(verdict, x, r).bound, gauge.worst(verdict, x, gauge.certifier.extent(x), r)[0])
 
 
 @each_width
 @each_case
 def test_the_bound_at_the_nodes_alone_and_beside_another_component(name, tail):
-    case = CASES[name]
+    case = replace(CASES[name], mean=0.0)
     assert truth(name)[3] <= read(case, tail).max(axis=0).min()
     assert truth(name)[3] <= read(case.beside_a_wrong_pair(), tail)[: case.n].max(axis=0).min()
 
@@ -120,7 +126,7 @@ def test_the_mean_of_x_allows_for_the_rounding_of_its_sum(others):
     case = Case(PATH[:2], [0] * 3, [1, 2.0**-60, -1])
     case = case.beside_a_wrong_pair() if others else case
     certifier, x = case.certifier(), np.array(case.x, float)
-    assert Gauge(certifier, Allowance()).read(verdict_of(0), x, certifier.extent(x), None).bound.max() >= 2.0**-60 / 3
+    assert bounds_of(Gauge(certifier, Allowance()), verdict_of(0), x).max() >= 2.0**-60 / 3
 
 
 @pytest.mark.parametrize("others", [0, 1])
@@ -129,8 +135,8 @@ def test_a_softer_matrix_has_greater_errors_at_its_nodes(others):
     certifier, x = case.certifier(), np.zeros(case.n)
     certifier.softness = 4.0  # a quarter of the weights: four times the error, which has twice the norm
     error, _, _, at_a_node = truth("lopsided")
-    reading = Gauge(certifier, Allowance()).read(verdict_of(2 * float(error)), x, certifier.extent(x), None)
-    assert 4 * at_a_node <= reading.bound[others, 0]
+    bounds = bounds_of(Gauge(certifier, Allowance()), verdict_of(2 * float(error)), x)
+    assert 4 * at_a_node <= bounds[others, 0]
 
 
 def test_the_users_unknowns_may_be_scaled():

@@ -109,6 +109,8 @@ CASES = {
     "a rounded current": Case([(0, 1, 3)], [1, -1], [1 / 6, -1 / 6]),
     "a rounded current to the ground": Case([], [1], [1 / 3], {0: 3}),
     "a rounded current beside the ground": Case([(0, 1, 3)], [-1, 1], [0, 1 / 3], {0: 3}),
+    "a rounded difference": Case([(0, 1, 1)], [1, -1], [1, 2.0**-60], {1: 2.0**-600}),
+    "a lone current that underflows": Case([], [0], [2.0**-600], {0: 2.0**-600}),
     "lone nodes": Case([], [1, 1], [0.25, 0.5], {0: 3, 1: 2}),
     "a short row's sum": lost_at_a_hub(4, 2.0**-60),
     "a long row's sum": lost_at_a_hub(40, 2.0**-60),
