@@ -25,6 +25,7 @@ from lapsolver.kernels.solver.certificate import UNIT
 
 _LARGEST_NORM = 2.0**511  # whose square does not overflow
 _SLIGHT = 1e-12  # of b's largest entry: a mean that may be rounding
+_TELLING = 1e-4  # of x's largest entry: what such a mean must move a node by to be worth a warning
 
 
 class Finisher:
@@ -122,7 +123,7 @@ class Finishing:
         cuts, means = self.cuts, self.cuts.means(self.b)
         slight = abs(means) <= _SLIGHT * cuts.greatest(abs(self.b), cuts.label)
         drops = cuts.drawn(np.where(slight, means, 0.0))
-        if (drops > math.sqrt(self.goal.eps) * cuts.greatest(abs(x), cuts.label)[cuts.owner]).any():
+        if (drops > _TELLING * cuts.greatest(abs(x), cuts.label)[cuts.owner]).any():
             warn(
                 "b sums to zero only up to rounding, and that remainder, drawn evenly from all nodes, decides the "
                 "potential of some that hang by faint edges. If the sum is meant to be zero, hold a well-connected "

@@ -147,7 +147,7 @@ class _Bench:
         return solved
 
     def _pursue(self, refinement: Refinement, k: int) -> None:
-        """Try the engine's chains in turn, until one ends the solve. On graded weights only an exact one is worth it."""
+        """Try the engine's chains in turn, until one ends the solve. Graded weights get only an exact one."""
         goal, bound, first = refinement.goal, self._first, self.engine.first
         self._first, refinement.method = None, first.method  # a chain that fails may hold NaNs
         graded = bool(self._graded and goal.finish and goal.rtol is None and self.engine.finisher())
