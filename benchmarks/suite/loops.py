@@ -6,7 +6,7 @@ from lapsolver._base.threads import Team
 from lapsolver._graphs.clusters import find_clusters
 from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.operator import Operator
-from lapsolver._systems.system import check_system
+from lapsolver._systems.recognition import check_system
 from lapsolver.kernels.solver import cycle
 
 from .systems import GRAPHS, demand

@@ -16,7 +16,7 @@ from lapsolver._methods.parameters import Parameters
 from lapsolver._solver.network.engines import inner_engine
 from lapsolver._systems.labels import Labels
 from lapsolver._systems.laplacian import matrix_of
-from lapsolver._systems.system import check_system
+from lapsolver._systems.recognition import check_system
 
 
 class Given:

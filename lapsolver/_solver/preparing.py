@@ -16,7 +16,8 @@ from lapsolver._methods.network.link import attach
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.options import Options
 from lapsolver._systems.labels import Fixed
-from lapsolver._systems.system import System, check_system, detached
+from lapsolver._systems.recognition import check_system
+from lapsolver._systems.system import System, detached
 
 _ROUGH, _ROUGH_STEPS = 1e-6, 300
 

@@ -16,10 +16,11 @@ from lapsolver._systems.dominance import Leaks, Rows, Sums, judge_surplus
 from lapsolver._systems.form import Form
 from lapsolver._systems.holding import split
 from lapsolver._systems.perron import Solve, perron_scaling
+from lapsolver._systems.recognition import check_system, heeding, recognised, seems_scaled
 from lapsolver._systems.scanning import csr_of, graph_of, scanned
 from lapsolver._systems.signs import Opposition
 from lapsolver._systems.symmetry import Symmetric, symmetric
-from lapsolver._systems.system import System, check_system, graph_system, heeding, recognised, seems_scaled
+from lapsolver._systems.system import System, graph_system
 
 _FEW = 0.1  # of the rows: so many deficits come of negative weights at a boundary, and more of a scaling
 

@@ -1,9 +1,8 @@
-"""A checked graph with leaks, and how a symmetric matrix becomes one."""
+"""A checked graph with leaks, in the units and with the signs that the engine needs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,18 +10,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import DOUBLE, Mirrored, as_csr, rounding_unit, row_numbers, symmetrised
+from lapsolver._base.matrices import DOUBLE, as_csr, row_numbers
 from lapsolver._base.threads import Team, parts_of
-from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
-from lapsolver._systems import dominance
-from lapsolver._systems.dominance import Leaks, Rows, Sums, judge_surplus
+from lapsolver._graphs.graph import NO_LEAK, Graph
+from lapsolver._systems.dominance import Rows
 from lapsolver._systems.form import Form
-from lapsolver._systems.scanning import Findings, csr_of, graph_of, scanned, view
-from lapsolver._systems.signs import STAND_IN, Opposition, swept
+from lapsolver._systems.scanning import Findings, csr_of, graph_of, scanned
+from lapsolver._systems.signs import STAND_IN, Opposition
 from lapsolver.kernels.solver import scan
 
 _UNSCALED = 30  # weights within 2^±30 of one are used as they are
-_NO_NETWORK = "this needs a network of conductances: a Laplacian or SDDM matrix"
+NO_NETWORK = "this needs a network of conductances: a Laplacian or SDDM matrix"
 
 
 class Signs(NamedTuple):
@@ -115,14 +113,14 @@ class System:
     def require_network(self, signed: bool = False) -> None:
         """Refuse a matrix that is not itself a graph with leaks; with `signed`, its weights may be negative."""
         if self.form and self.form.words() == ["negated"]:
-            raise InputError(f"L is negated, but {_NO_NETWORK}, such as -L")
+            raise InputError(f"L is negated, but {NO_NETWORK}, such as -L")
         if self.covered:
-            raise InputError(f"L has positive off-diagonal entries, but {_NO_NETWORK}")
+            raise InputError(f"L has positive off-diagonal entries, but {NO_NETWORK}")
         if self.form:
-            raise InputError(f"L is in another form ({', '.join(self.form.words())}), but {_NO_NETWORK}")
+            raise InputError(f"L is in another form ({', '.join(self.form.words())}), but {NO_NETWORK}")
         if self.signs and not signed:
             fault = "has negative weights" if self.signs.negative_edges else "is not diagonally dominant"
-            raise InputError(f"L {fault}, but {_NO_NETWORK}")
+            raise InputError(f"L {fault}, but {NO_NETWORK}")
 
 
 def entries_of(L: Any) -> int:
@@ -132,94 +130,6 @@ def entries_of(L: Any) -> int:
         if getattr(L, "format", None) in ("csr", "csc", "coo")
         else math.prod(getattr(L, "shape", ()))
     )
-
-
-def _refuse(csr: sp.csr_array, unit: float, team: Team) -> System:
-    graph = graph_of(symmetrised(csr, "L", unit))
-    if not scanned(graph, team).clean:
-        dominance.refuse_diagonal(csr, remedy=_NO_NETWORK)
-    sums = Sums.of(graph, unit, team)
-    remedy = dominance.ADJACENCY if (csr.data >= 0).all() else _NO_NETWORK
-    dominance.refuse_row(sums, int(sums.share.argmin()), 0, remedy)
-
-
-def check_system(
-    L: Any,
-    team: Team,
-    *,
-    borrow: bool,
-    unit: float | None = None,
-    otherwise: Callable[[sp.csr_array, float, Team], System] = _refuse,
-) -> System:
-    """Check and classify L. With `borrow`, the result may share L's arrays, which it never writes to.
-
-    A matrix that is not symmetric, or whose rows sum to well under zero, is cleaned and left to `otherwise`.
-    """
-    unit = unit or rounding_unit(L)
-    graph = view(L, borrow)
-    found = graph and scanned(graph, team)
-    if not (graph and found and found.clean and found.symmetric):
-        csr = as_csr(L, "L")
-        graph = graph_of(csr)
-        found = scanned(graph, team)
-        if not found.symmetric and (pairs := Mirrored.of(csr)).worst(unit, early=True) is None:
-            graph, unit = graph_of(as_csr(pairs.mean(), "L")), max(unit, pairs.noise())
-            found = scanned(graph, team)
-    if found.clean and found.symmetric and (system := recognised(graph, found, unit, team)):
-        return system
-    return otherwise(csr_of(graph), unit, team)
-
-
-def recognised(graph: Graph, found: Findings, unit: float, team: Team) -> System | None:
-    """A clean, symmetric matrix as a system, unless its rows lack so much that it may be a scaled one."""
-    opposition, covered = None, False
-    if found.positive:
-        opposition = Opposition.of(graph, unit, team, Rows())
-        covered = not found.balanced and opposition.is_dominant()
-        if (dust := opposition.dust(covered, found.heaviest)) is not None:
-            graph = graph_of(swept(csr_of(graph), dust))
-            return recognised(graph, scanned(graph, team), max(unit, opposition.tolerance / 4), team)
-        if not covered and graph.values.min() > 0:  # an adjacency matrix with loops
-            return None
-    if found.balanced:
-        return assembled(graph, found, NO_LEAK, Rows(), opposition=opposition)
-    sums = Sums.of(graph, unit, team, signed=not covered)
-    leaks = judge_surplus(sums, graph, found.heaviest, Rows())
-    if leaks.lacking is not None or (not covered and seems_scaled(sums, leaks)):
-        return None
-    rounded_down = (leaks.values < 0).any() and not sums.deficient.any()  # among surpluses that will outweigh them
-    if (opposition or rounded_down) and not covered:
-        return heeding(assembled(graph, found, leaks.values, Rows(), opposition=opposition), leaks, unit)
-    return dominant(graph, found, sums, leaks, Rows(), double_cover)
-
-
-def seems_scaled(sums: Sums, leaks: Leaks) -> bool:
-    """Whether the deficits are those of a normalised matrix: its diagonal is constant, or its row sums cancel."""
-    if not (leaks.values < 0).any() or not sums.deficient.any():
-        return False
-    return bool(np.ptp(sums.diagonal) <= 1e-6 * sums.size.max() or sums.surplus.sum() < 0.1 * abs(sums.surplus).sum())
-
-
-def dominant(
-    graph: Graph, found: Findings, sums: Sums, leaks: Leaks, rows: Rows, cover: Callable[[Graph], Graph]
-) -> System:
-    """The system of a matrix that lacks dominance slightly at most, through its double `cover` if it needs one."""
-    if deficits := rows.count(leaks.values < 0):
-        dominance.warn_deficient(deficits, rows.most(-sums.share.min(initial=0)))
-    system = heeding(assembled(graph, found, leaks.values, rows, slight=True), leaks, sums.unit)
-    if not found.positive:
-        return system
-    graph = cover(system.graph)
-    signs = system.signs and system.signs._replace(values=graph.values, leak=np.tile(system.signs.leak, 2))
-    return replace(system, graph=graph, covered=True, signs=signs)
-
-
-def heeding(system: System, leaks: Leaks, unit: float) -> System:
-    """Pass on the doubt, if any, about what the diagonal meant."""
-    if not leaks.doubt:
-        return system
-    dominance.warn_doubt(leaks, unit)
-    return replace(system, doubtful=not leaks.values.size)
 
 
 def assembled(
@@ -286,11 +196,3 @@ def drift(old: System, new: System, team: Team) -> tuple[float, float]:
     scan.compare(handle, a.values, b.values, ratios)
     leaks = b.leak[a.leak > 0] / a.leak[a.leak > 0]
     return leaks.min(initial=ratios[:, 0].min()), leaks.max(initial=ratios[:, 1].max())
-
-
-def double_cover(graph: Graph) -> Graph:
-    """A negative entry joins two nodes, and their twins; a positive one joins each node to the other's twin."""
-    matrix = csr_of(graph)
-    straight, crossed = matrix.minimum(0), sp.diags_array(matrix.diagonal()) - matrix.maximum(0)
-    cover = as_csr(sp.block_array([[straight, crossed], [crossed, straight]], format="csr"), "L's double cover")
-    return Graph(cover.indptr.view(INDEX), cover.indices.view(INDEX), cover.data, np.tile(graph.leak, 2))

@@ -14,9 +14,10 @@ from lapsolver._base.matrices import MAX_INDEX, allowed_asymmetry, checked_copy,
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._systems.dominance import ONE_PROCESS, Rows, Sums, judge_surplus, refuse_diagonal, refuse_row
+from lapsolver._systems.recognition import dominant
 from lapsolver._systems.scanning import Findings, scanned
 from lapsolver._systems.signs import Opposition, swept
-from lapsolver._systems.system import System, assembled, dominant
+from lapsolver._systems.system import System, assembled
 from lapsolver.kernels.ranks import rows as rows_kernels
 from lapsolver.mpi._forest import RankForest
 from lapsolver.mpi._graph import Share

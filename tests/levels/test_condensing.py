@@ -10,7 +10,7 @@ from oracle import balanced_rhs, from_edges, true_error
 from lapsolver import Solver, gallery
 from lapsolver._base.threads import Team
 from lapsolver._levels.condensing import CONDENSING, condense
-from lapsolver._systems.system import check_system
+from lapsolver._systems.recognition import check_system
 
 
 def collaborations(n, seed, leak=None):

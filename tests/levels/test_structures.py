@@ -18,7 +18,7 @@ from lapsolver._graphs.operator import Operator, RowOperator
 from lapsolver._graphs.thinning import ThinnedOperator
 from lapsolver._levels.factor import factor_dense
 from lapsolver._levels.peeling import peel, strip_trees
-from lapsolver._systems.system import check_system
+from lapsolver._systems.recognition import check_system
 from lapsolver.kernels.solver import cycle, elimination
 
 UNSCALED = systems(200, decades=(0, 2)).map(lambda L: L * 2.0 ** -np.frexp(abs(L).max())[1])

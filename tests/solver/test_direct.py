@@ -25,7 +25,7 @@ from lapsolver._levels.exact.structure import analyse
 from lapsolver._levels.peeling import peel
 from lapsolver._methods import costs, direct, multigrid
 from lapsolver._methods.setup import Setup, Stage
-from lapsolver._systems.system import check_system
+from lapsolver._systems.recognition import check_system
 
 GRID = gallery.reweighted(gallery.grid(70, 70), 3)
 
