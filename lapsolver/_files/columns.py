@@ -62,7 +62,9 @@ def _untitled_ends(table: Table, usable: list[int], remedy: str) -> Pair:
     are_names = [not any(map(is_number, ids[at])) for at in likely[0]]
     if len(likely) == 1 and all(are_names) and not (first in found and found[first].shared):
         return likely[0]
-    rivals = [pair for pair in likely if found[pair].shared > 2 and found[pair].share > 0.3 and not found[pair].serials]
+    enough = 0.1 if _counts_up(leading) else 0.3  # of the values, shared by a pair that may be the ends
+    rivals = [pair for pair in likely if found[pair].shared > 2 and found[pair].share > enough]
+    rivals = [pair for pair in rivals if not found[pair].serials]
     is_stray = (len(usable) > 3 or is_mixed) and not (first in found and found[first].share > 0.1)
     if rivals and len(leading) > 4 and (never_repeats(leading) or is_stray):
         raise finding.undecided(table.source, None, [first, *rivals], remedy)

@@ -18,6 +18,7 @@ _END = r"(node|vertex|bus)?(id|name|label)?"
 _TAIL = re.compile(rf"(source|src|from|start|origin|tail){_END}|node(from|source)|fbus")
 _HEAD = re.compile(rf"(target|tgt|dst|dest|destination|to|end|sink|head){_END}|node(to|target)|tbus")
 _NUMBERED = re.compile(r"(node|vertex|id|bus|n|v)[012ab]|[uvij]")
+_WIDEST_HEADER = 2**14  # columns, as in a spreadsheet; a longer line is data
 _MARKS = "0/1 1/2 a/b i/j u/v f/t"
 _OPPOSITES = (
     "from/to source/target source/sink src/dst start/end begin/end up/down us/ds in/out left/right parent/child "
@@ -40,6 +41,8 @@ def columns_named(header: list[str] | None, pattern: re.Pattern[str]) -> list[in
 
 def twin_columns(header: Sequence[str], differences: str = f"{_MARKS} {_OPPOSITES}") -> list[tuple[int, int]]:
     """Pairs of columns whose titles differ as two ends' do, such as bus0 and bus1, or upstream and downstream."""
+    if len(header) > _WIDEST_HEADER:
+        return []
     words = [word(title) for title in header]
     column = {title: at for at, title in enumerate(words)}
     twins = [(at, column[title]) for at, title in enumerate(words) if title and at != column[title]]

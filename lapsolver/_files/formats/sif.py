@@ -28,9 +28,15 @@ def holds(table: Table) -> bool:
     return types <= _USUAL_TYPES or (bool(tails & heads) and not all(is_number(cells[-1]) for cells in rows))
 
 
+def _is_header(first: list[str], others: list[list[str]]) -> bool:
+    """Titles for the two ends and the type, none of which comes again."""
+    titled = len(first) == 3 and first[1] not in _USUAL_TYPES and names_ends(first)
+    return titled and {*first}.isdisjoint(cell for cells in others for cell in cells)
+
+
 def read(source: Source, choices: Choices) -> Listing:
     rows = list(Table(source, source.text, 0, "\t" if b"\t" in source.text.strip() else None).rows())
-    if rows and names_ends(rows[0][1]) and not {*rows[0][1]} & {cell for _, cells in rows[1:] for cell in cells}:
+    if len(rows) > 1 and _is_header(rows[0][1], [cells for _, cells in rows[1:]]):
         source.note(f"skipped line {rows[0][0]} ({shown(' '.join(rows.pop(0)[1]))}) as a header", warning=True)
     code: dict[str, int] = {}
     ends, lines = [], []
