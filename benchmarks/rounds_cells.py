@@ -127,7 +127,7 @@ class Cells:
         return json.loads(path.read_text())
 
     def network(self, name: str, make: Make, models: Sequence[str], columns: Sequence[str], decades: bool) -> Cell:
-        """With `decades`, also `auto` and `minor` at every accuracy."""
+        """With `decades`, also `minor` at every accuracy."""
         make = cache(make)
 
         def cell(column: str, model: str, *epsilons: float) -> Cell:
@@ -137,7 +137,7 @@ class Cells:
         return {
             **self.get(name, lambda: bounds(make())),
             **{model: {column: cell(column, model) for column in columns} for model in models},
-            "decades": {column: cell(column, "congest", *EPSILONS) for column in ("auto", "minor") if decades},
+            "decades": cell("minor", "congest", *EPSILONS) if decades else None,
         }
 
     def families(self, graph: Path | None) -> dict[str, list[Cell]]:

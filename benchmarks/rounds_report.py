@@ -86,11 +86,7 @@ def tables(families: Families, others: dict[str, Cell], large: dict[str, Cell]) 
         [name, model, *(f"{round(_fit(networks, model, column)[0], 2) + 0:.2f}" for column in COLUMNS)]
         for name, networks, model in _growing(families)
     ]
-    accuracy = [
-        [name, column, *_linearity(cell)]
-        for name, network in largest.items()
-        for column, cell in network["decades"].items()
-    ]
+    accuracy = [[name, *_linearity(network["decades"])] for name, network in largest.items()]
     measured = [
         f"{what}, {model}" for what in ("global sum", "largest Q", "largest ρ") for model in ("congest", "hybrid")
     ]
@@ -100,7 +96,7 @@ def tables(families: Families, others: dict[str, Cell], large: dict[str, Cell]) 
         "others": _totals(others, "congest", COLUMNS[:6]),
         "large": _totals(large, "congest", LARGE_COLUMNS),
         "growth": table(["network", "model", *COLUMNS], growth, 2),
-        "accuracy": table(["network", "method", *(f"{eps:.0e}" for eps in EPSILONS), "a decade", "R²"], accuracy, 2),
+        "accuracy": table(["network", *(f"{eps:.0e}" for eps in EPSILONS), "a decade", "R²"], accuracy),
         "aggregation": table(["nodes", "diameter", *measured], [*map(_aggregation, families["grid"])], 0),
         "apex": table(["network", "nodes", "largest Q", "with √n + D", "all rounds, √n + D over shortcuts"], apex),
     }

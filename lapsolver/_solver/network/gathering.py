@@ -26,8 +26,8 @@ class Gathering(Remote):
         system, graph = terrain.system, terrain.graph
         super().__init__(system, "gather", seed, "gather at one node")
         self._terrain, self._host, self._there = terrain, terrain.host, there
-        uniform = system.lightest == system.heaviest and not system.covered and system.deficient_leak is None
-        leak = leaks_of(graph) if system.deficient_leak is None else system.deficient_leak
+        uniform = system.lightest == system.heaviest and not system.covered and not system.signs
+        leak = leaks_of(system.given or graph)
         self.depot = Depot(self._host, leak != 0, system.n, uniform and self._host.is_known_topology())
         self._local: Engine | None = None
         self._blocking: Engine | None = None
