@@ -143,7 +143,8 @@ def _nearest(
     best = min(candidates, key=lambda candidate: candidate.deficits)
     matrix, leaks = judged(best)
     signed = np.count_nonzero(matrix.data > 0) > np.count_nonzero(matrix.diagonal() > 0)
-    at_boundary = signed and best.deficits <= _FEW * held.size
+    outweighed = best.sums.surplus.sum() >= abs(best.sums.surplus).sum() / 2
+    at_boundary = signed and outweighed and best.deficits <= _FEW * held.size
     scalable = seems_scaled(best.sums, leaks) or (leaks.lacking is not None and not at_boundary)
     if scalable and (found := perron_scaling(even.matrix, even.unit, team, solve)):
         best = Candidate(*found)
