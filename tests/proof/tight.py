@@ -116,7 +116,7 @@ CASES = {
     "a long row's sum": lost_at_a_hub(40, 2.0**-60),
     "a lane's sum": lost_in_a_lane(2.0**-60, 8),
     "a sum over lanes": lost_in_a_lane(2.0**-60, 1),
-    "many rows' sums": lost_along_a_path(100),
+    "many rows' sums": lost_along_a_path(250),
     "a wrong mean": Case([(0, 1, 1)], [2.0**-60, -(2.0**-60)], [0, 0], mean=-1),
     "a sum along the forest": Case(PATH[:2], [-1, 2.0**-60, 1], [0, 0, 0], {0: 2.0**-600}),
     "a residual that the correction meets": Case(
