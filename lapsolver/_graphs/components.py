@@ -26,9 +26,11 @@ class Components:
     """The nodes with a leak and no edge. They are all counted as component 0."""
 
     @classmethod
-    def of(cls, graph: Graph, group: np.ndarray, sizes: np.ndarray, diameters: np.ndarray) -> Components:
-        """From a forest's groups, and their sizes and diameters."""
-        if graph.leak.size and graph.link.silent:
+    def of(
+        cls, graph: Graph, above: np.ndarray, group: np.ndarray, sizes: np.ndarray, diameters: np.ndarray
+    ) -> Components:
+        """From a forest, its groups, and their sizes and diameters. A single tree shows the graph to be connected."""
+        if graph.leak.size and graph.link.silent and (graph.n == 1 or np.count_nonzero(above == graph.n) > 1):
             label, first = np.empty(graph.n, INDEX), np.empty(graph.n + 1, INDEX)
             count = label_components(graph.indptr, graph.indices, graph.leak, label, first)
             if count != 1 or not label.all():

@@ -65,7 +65,7 @@ class Forest:
     def components(self, graph: Graph) -> Components:
         """Those of the forest's graph, which are found once."""
         if "_components" not in vars(self):
-            vars(self)["_components"] = Components.of(graph, self.group, self.sizes, 2 * self.depths()[1])
+            vars(self)["_components"] = Components.of(graph, self.above, self.group, self.sizes, 2 * self.depths()[1])
         return vars(self)["_components"]
 
     def labels(self) -> np.ndarray:

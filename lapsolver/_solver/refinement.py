@@ -61,8 +61,7 @@ class Refinement:
         self.mean = certifier.means(self.b)
         self.size = certifier.subtract(self.mean, self.b, self.r)
         self.removed = np.sqrt(certifier.over_groups(self.mean**2))
-        several = self.gauge.components.label is not None
-        if some(self.removed > (0 if several else 1e-8) * self.size):  # a second pass makes a constant's mean exact
+        if some(self.removed > 1e-8 * self.size):  # a second pass makes a constant's mean exact
             self.mean += certifier.means(self.r)
             self.size = certifier.subtract(self.mean, self.b, self.r)
 
