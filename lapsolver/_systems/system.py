@@ -69,11 +69,6 @@ class System:
         return self.signs and replace(self.graph, values=self.signs.values, leak=self.signs.leak, alike=False)
 
     @property
-    def deficient_leak(self) -> np.ndarray | None:
-        """Every node's true leak, if `graph` is only a neighbour."""
-        return self.signs and (self.signs.leak if self.signs.leak.size else np.zeros(self.graph.n))
-
-    @property
     def certified(self) -> bool:
         return bool(self.stiffness)
 

@@ -85,9 +85,9 @@ def build_chain(system: System, graph: Share, setup: Setup) -> tuple[str, Chain]
 
         return method, Chain(NO_FACTOR, _level("jacobi", graph, setup), LaggedChebyshev)
     method = "multigrid" if method == "chebyshev" else method
-    if system.deficient_leak is not None:
+    if system.signs:
         method = "multigrid" if method == "auto" else method
-        given = _operator(replace(graph, leak=system.deficient_leak), setup)
+        given = _operator(replace(graph, leak=system.signs.leak), setup)
         return method, Chain(NO_FACTOR, Elimination(graph.n, NO_FACTOR, _level(method, graph, setup), given))
 
     ranks = graph.blocks.ranks

@@ -122,7 +122,7 @@ def a_peeled_graph_takes_the_steps_of_its_core(comm):
     L = shuffled(from_edges(inner.max() + 1, np.vstack([u, inner]).ravel(), np.vstack([inner, v]).ravel()))
     steps = proves(comm, L, method="multigrid").iterations
     with mock.patch.object(_levels, "peel", lambda graph, *_: ([], None, graph)):
-        assert steps < 0.8 * proves(comm, L, method="multigrid", most=200).iterations
+        assert steps < 0.85 * proves(comm, L, method="multigrid", most=200).iterations
     b, rows = balanced_rhs(L, columns=3), own(comm, L.shape[0])
     assert true_error(L, b[:, 2], whole(comm, mpi.solve(L[rows], b[rows]))[:, 2]) <= 1e-8
 

@@ -68,7 +68,7 @@ def minor_chain(system: System, setup: Setup) -> Chain:
     graph, parameters = system.graph, setup.stage.parameters or Parameters()
     run = Run(parameters, np.random.default_rng(setup.seed), setup.team, setup.make_solver)
     small = graph.n <= parameters.last_graph
-    if small and system.deficient_leak is None:
+    if small and not system.signs:
         return Chain(setup.dense(graph), None)
     level = Elimination(graph.n, setup.dense(graph), None) if small else preconditioner(graph, run, setup)
     given = system.given or graph
