@@ -63,7 +63,7 @@ class LaggedChebyshev(Loop):
     def _steer(
         self, step: int, span: int, used: Recurrence, current: Recurrence, now: int, reduction: np.ndarray
     ) -> tuple[Recurrence, float, float]:
-        """From the sums begun at `step`: the recurrence to go on with, the step at which to stop, and the error then."""
+        """From the sums begun at `step`: the recurrence to go on with, the step to stop at, and the error then."""
         energy, mass, whole = self._ranks.end_sum()
         moving = energy > _NOISE * whole
         if not moving.any():
