@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from lapsolver.accounting._balancing import loads_of, turn, turn_rounds
@@ -104,15 +106,21 @@ class Depot:
         return self._network.gather_globally(self._matrix_words(None) + 2 * self._demands)
 
     def forecast(self, columns: int) -> float:
-        """The rounds that the root expects for so many columns, from the first echo alone."""
-        if self._filled:
-            return 2 * self._rounds(columns * self._demands)
+        """The rounds that the root expects for so many columns, from the first echo alone.
+
+        It leaves aside whether the matrix has been sent, so that no choice depends on earlier solves.
+        """
+        words = len(self._images) + 2 * self._demands.sum()
+        return self._expected_load * (1 + 2 * (columns - 1) * self._demands.sum() / max(words, 1))
+
+    @cached_property
+    def _expected_load(self) -> float:
+        """Of the busiest link. `auto` asks before it fills the depot, which may change the tree."""
         load = min(np.inf if self._tree is None else self._load(self._tree), self._global_load())
         if self._tree is not None and self._network.model != "supported":
             searched = (self._centroid(self._tree)[1] + self._least_load()) / 2 + 5 * self._tree.height
             load = min(load, searched)
-        words = len(self._images) + 2 * self._demands.sum()
-        return load * (1 + 2 * (columns - 1) * self._demands.sum() / max(words, 1))
+        return load
 
     def fill(self) -> None:
         """Choose the depot and send it the matrix, once. Demands queue behind it, so no barrier follows."""
