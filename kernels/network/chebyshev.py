@@ -5,7 +5,7 @@ from __future__ import annotations
 from lapsolver.kernels.shared.jit import Array, flat_kernel
 from lapsolver.kernels.shared.lanes import ROWS, load, store
 from lapsolver.kernels.shared.team import share_rows, spread
-from lapsolver.kernels.solver.cycle import Matrix, _product
+from lapsolver.kernels.solver.cycle import Matrix, slice_product
 
 
 @flat_kernel
@@ -18,7 +18,7 @@ def step(
     first, last = share_rows(team, matrix[0])
     for k in range(first, last):
         s = k * ROWS
-        moved = load(move, s) * momentum + (load(r, s) - _product(matrix, y, k)) * load(scale, s) * gain
+        moved = load(move, s) * momentum + (load(r, s) - slice_product(matrix, y, k)) * load(scale, s) * gain
         store(move, s, moved)
         store(out, s, load(y, s) + moved)
 

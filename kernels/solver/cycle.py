@@ -39,7 +39,7 @@ CURVATURE, LAST_CURVATURE, FIRST, GAIN, STATE = range(5)
 
 
 @helper
-def _product(matrix: Matrix, x: Array, k: int) -> Any:
+def slice_product(matrix: Matrix, x: Array, k: int) -> Any:
     """Slice k of L x, from differences, which loses nothing to a large common potential."""
     starts, columns, band_starts, bands, offsets, weights, leak = matrix
     expect(x, k * ROWS)
@@ -94,7 +94,7 @@ def relax(team: int, matrix: Matrix, step: Array, r: Array, y: Array, out: Array
         s = k * ROWS
         expect(r, s)
         expect(out, s)
-        rest = load(r, s) - _product(matrix, y, k)
+        rest = load(r, s) - slice_product(matrix, y, k)
         store(out, s, load(y, s) + rest * load(step, s) if step.size else rest)
 
 
@@ -147,7 +147,7 @@ def multiply(team: int, matrix: Matrix, z: Array, r: Array, q: Array, w: Array, 
         s = k * ROWS
         for vector in (r, q, w):
             expect(vector, s)
-        own, product = load(z, s), _product(matrix, z, k)
+        own, product = load(z, s), slice_product(matrix, z, k)
         store(w, s, product)
         zw += tally(own * product)
         zr += tally(own * load(r, s))

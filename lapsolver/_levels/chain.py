@@ -64,9 +64,12 @@ class ConjugateGradients(Loop):
             link.total(shared_sums)
             cycle.advance(team, fresh, rounding_floor, sums, state, vectors, precondition.step)
 
-        self._step = step
-        self._next = work.fused(link.silent, lambda: step(False))
-        self._single = r.dtype == np.float32
+        self._adopt(step, work.fused(link.silent, lambda: step(False)), state, r.dtype)
+
+    def _adopt(self, step: Callable[[bool], None], later: Action, state: np.ndarray, dtype: np.dtype) -> None:
+        """`step` is told whether it is the first; `later` is its quickest form for the others."""
+        self._step, self._next = step, later
+        self._single = dtype == np.float32
         self._gain = state.reshape(cycle.STATE, -1)[cycle.GAIN]
 
     def run(self, reduction: np.ndarray, most: int, patience: float, report: Report) -> tuple[int, bool]:

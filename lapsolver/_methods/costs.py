@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from lapsolver._base.limits import memory_limit
 from lapsolver._graphs.graph import Graph
-from lapsolver._methods.shapes import is_strip
+from lapsolver._methods.shapes import Shape, is_strip, shape_of
 
 BYTES = 10
 """For each entry of a factor, with its share of the indices."""
@@ -26,6 +26,8 @@ _CALLS = 600_000  # of Python, whatever the graph
 _WEIGHTINGS = 8  # that are taken to share an analysis, once there is a second
 _NARROW_STEPS = 3  # times the usual, on a strip
 _UNPEELED, _LEAST_UNPEELED = 4, 0.25  # the share of a graph that peeling leaves: for each cycle a node, and at least
+_FEW_SOLVES = 64  # beside which even a search of the graph is a cost
+_DENSE_PART = 0.1  # of an expander's nodes, at least
 _FEWEST_IN_A_BLOCK = 3
 
 
@@ -74,4 +76,14 @@ def budget_for(graph: Graph, work: Work) -> Budget | None:
     cycles = max(graph.edges - n, 0)
     solving *= min(max(_UNPEELED * cycles / n, _LEAST_UNPEELED), 1)
     budget = Budget(solving + setup, work.solves * (_WIDE_SUBSTITUTION if work.wide else _SUBSTITUTION))
-    return budget if budget.allows(2 * n + (1 if narrow else _FILL) * cycles, 0) else None
+    if not budget.allows(2 * n + (1 if narrow else _FILL) * cycles, 0):
+        return None
+    return None if work.solves <= _FEW_SOLVES and _fills_up(graph, budget) else budget
+
+
+def _fills_up(graph: Graph, budget: Budget) -> bool:
+    """Whether a few probes show an expander, whose factor ends in a dense part that is past the budget."""
+    dense = _DENSE_PART * graph.n
+    if budget.allows(dense**2 / 2, dense**3 / 3) or graph.sample.thin + graph.sample.three > 0.5:
+        return False
+    return shape_of(graph) is Shape.EXPANDER

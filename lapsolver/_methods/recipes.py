@@ -13,7 +13,7 @@ from lapsolver._levels.condensing import CONDENSING, condense
 from lapsolver._levels.factor import NO_FACTOR, Factor
 from lapsolver._levels.level import Level
 from lapsolver._methods.cholesky import cholesky
-from lapsolver._methods.jacobi import jacobi
+from lapsolver._methods.jacobi import jacobi, jacobi_chain
 from lapsolver._methods.multigrid import multigrid
 from lapsolver._methods.setup import PEELED, Setup, precision_for
 from lapsolver._methods.shapes import Shape, shape_of
@@ -46,7 +46,7 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
         if graph.n > setup.direct and not setup.is_thin(graph):
             shape = shape_of(graph)
     if method == "jacobi" or shape is Shape.EXPANDER:
-        return "jacobi", Chain(NO_FACTOR, jacobi(graph, setup))
+        return "jacobi", jacobi_chain(NO_FACTOR, graph, setup)
     if shape is Shape.LADDER:
         return _condensed(system, NO_FACTOR, graph, setup.forest().order, setup)
     if shape is Shape.COMMUNITIES and graph.n <= _SCATTERED:
@@ -66,7 +66,9 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
             shape = shape_of(graph)
         if shape is Shape.COMMUNITIES:
             return _condensed(system, exact, graph, None, setup)
-        method = "jacobi" if shape is Shape.EXPANDER else "multigrid"
+        if shape is Shape.EXPANDER:
+            return "jacobi", jacobi_chain(exact, graph, setup)
+        method = "multigrid"
     core = [graph]  # handed on, as in `multigrid`
     del graph
     return method, Chain(exact, RECIPES[method](core.pop(), setup))
