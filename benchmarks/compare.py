@@ -31,7 +31,7 @@ import lapsolver
 from benchmarks import graphs, measure, peers
 from lapsolver._base.cores import default_threads
 from lapsolver._base.workspace import Workspace
-from lapsolver.kernels.solver import certificate, cycle, elimination
+from lapsolver.kernels.solver import certificate, cycle, diagonal, elimination, glance, vectors
 
 EPS = 1e-8
 HEADER = [
@@ -92,7 +92,7 @@ def traffic(solver: lapsolver.Solver, b: np.ndarray) -> int:
 
     with contextlib.ExitStack() as patches:
         patches.enter_context(mock.patch.object(Workspace, "fused", lambda self, link, calls: calls))
-        for module in (cycle, certificate, elimination):
+        for module in (cycle, diagonal, certificate, glance, vectors, elimination):
             for name, kernel in list(vars(module).items()):
                 if getattr(kernel, "targetoptions", {}).get("nogil"):
                     patches.enter_context(mock.patch.object(module, name, counted(kernel)))

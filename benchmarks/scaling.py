@@ -79,24 +79,17 @@ def blocks() -> str:
         L, b = _system(kind)
         block, solver = graphs.demand(L, 32), Solver(L)
         singles = partial(solve, L, b), partial(solver.solve, b)
-        whole, again, together, setup = medians(*singles, partial(solver.solve, block), partial(Solver, L))
+        blocks = partial(solve, L, block), partial(solver.solve, block)
+        single, single_again, together, together_again = medians(*singles, *blocks, repeats=3)
+        shares = f"{together / (32 * single):.2f}", f"{together_again / (32 * single_again):.2f}"
         direct = ["", ""]
         if peers.HAS_CHOLMOD and kind in ("grid2d", "contrast", "mesh", "road"):
             factors: list[Callable] = []
             direct[0] = f"{seconds(lambda: factors.append(peers.cholmod_factor(L))):.2f}"  # noqa: B023
             direct[1] = f"{medians(partial(factors[0], block), repeats=1)[0]:.2f}"
-        rows.append(
-            [
-                kind,
-                f"{together:.2f}",
-                f"{(together + setup) / (32 * whole):.2f}",
-                f"{together / (32 * again):.2f}",
-                *direct,
-            ]
-        )
-    return table(
-        ["Graph", "Block, s", "Of 32 `solve`", "Of 32 `Solver.solve`", "CHOLMOD factor, s", "Its block, s"], rows
-    )
+        rows.append([kind, solver.run(block).method, f"{together:.2f}", *shares, *direct])
+    header = ["Graph", "Method", "Block, s", "Of 32 `solve`", "Of 32 `Solver.solve`"]
+    return table([*header, "CHOLMOD factor, s", "Its block, s"], rows)
 
 
 def update() -> str:

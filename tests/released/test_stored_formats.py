@@ -39,6 +39,7 @@ def rounds_by_version_1(scope):
     return total
 
 
+@pytest.mark.filterwarnings("ignore:.*there are no ids")
 @pytest.mark.parametrize("name", ["x.csv", "x.tsv", "x.npy"])
 def test_a_saved_table_opens_and_is_written_alike(name, tmp_path):
     graph = lapsolver.read_graph(GRAPH)
