@@ -1,5 +1,6 @@
 """A Laplacian in another form: negated, scaled, with identity rows, or with rounding where none belongs."""
 
+import math
 import pickle
 import re
 from fractions import Fraction
@@ -214,6 +215,17 @@ def test_the_error_bound_allows_for_rounding_x_across_a_tight_edge():
     ]
     energy = 42 * error[0] ** 2 + 21 * 2**44 * (error[1] - error[0]) ** 2 + 21 * (error[2] - error[1]) ** 2
     assert 0 < energy <= Fraction(solution.error_bound) ** 2 * Fraction(1, 14)
+
+
+@pytest.mark.parametrize("scale", [3, 3 * 2**20], ids=["narrow", "wide"])
+def test_the_error_bound_allows_for_rounding_x_when_y_is_exact(scale):
+    """Both ends of a tight edge have y = 0.1, which the engine finds exactly. All the error is from rounding v y."""
+    tight, leak, y = 3 * 2**44, 4, 0.1
+    A = from_edges(2, [0], [1], [float(tight)], [leak, 0]).toarray() / [1, scale]
+    solution = Solver(A).run([leak * y, 0], eps=1e-6, x0=[y, scale * y])
+    first, second = Fraction(solution.x[0]) - Fraction(y), Fraction(solution.x[1]) / scale - Fraction(y)
+    error = math.sqrt((leak * first**2 + tight * (second - first) ** 2) / (leak * Fraction(y) ** 2))
+    assert solution.converged and 1e-10 < error <= solution.error_bound <= 30 * error
 
 
 def test_a_nearly_regular_normalised_laplacian_is_not_taken_for_a_slight_deficit():
