@@ -45,7 +45,8 @@ class Cuts:
         self.label = np.zeros(n, INDEX) if label is None else label
         """Each node's component; `owner` has each position's."""
         self.owner = self.label[forest.order]
-        sizes, walk, follows = np.ones(n + 1, INDEX), np.empty(n, INDEX), np.empty(n, np.bool_)
+        sizes = np.ones(n + 1, INDEX)  # of the subtrees
+        walk, follows = np.empty(n, INDEX), np.empty(n, np.bool_)
         cuts.plan(forest.above, sizes, np.empty((3, n + 1), INDEX), walk, follows)
         self._tree = forest.order, forest.above, sizes, walk, follows
         self._roots = np.flatnonzero(np.isinf(forest.weight))
@@ -57,6 +58,7 @@ class Cuts:
         self._margin = 1 + 4 * UNIT * (n + 8)
 
     def _flows(self, demands: list[np.ndarray], potentials: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The mantissa and exponent of the flow above each position. At a root it is the component's whole demand."""
         graph, n = self.graph, self.graph.n
         sums = np.zeros((cuts.STACK, cuts.DIGITS), np.int64), np.empty((cuts.STACK, 2), np.int64)
         flows = np.empty(n), np.empty(n, np.int32)
@@ -88,6 +90,7 @@ class Cuts:
         root = root[self.owner]
         weight, weight_exponent = self._weight
         carried = np.ldexp(mantissas / weight, exponents - weight_exponent)
+        # The component's mean is taken from every node, so a side loses its share of the whole demand.
         removed = np.ldexp(mantissas[root] * self._share / weight, exponents[root] - weight_exponent)
         drops = carried - removed
         sizes = abs(drops) + 8 * UNIT * (abs(carried) + abs(removed))

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lapsolver._base.matrices import DOUBLE
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver._systems.signs import STAND_IN
@@ -66,7 +67,7 @@ class Routes:
         routing.two_edge_paths(team.handle(32 * count), self._graph, self.ends, self.weights, self.arrays)
         self._y, self.ratio = np.ones(count), np.empty(count)
         self._burden = np.zeros(graph.entries + graph.leak.size)
-        self._margin = 1 + 2.0**-52 * (count + 4000)  # for sums of non-negative terms, and the loads' own roundings
+        self._margin = 1 + DOUBLE * (count + 4000)  # for sums of non-negative terms, and the loads' own roundings
 
     def settle(self, most_steps: int) -> float:
         """Take power steps until the bound is good, or will not become so. Returns it."""
@@ -75,8 +76,10 @@ class Routes:
             if step:
                 self._y = np.clip(self._y * np.where(self.ratio < np.inf, self.ratio, 1), 1e-30, 1e30)
             routing.sweep(self.arrays, self._y, self._burden, self.ratio)
-            before, bound = bound, float(np.nan_to_num(self.ratio.max(initial=0), nan=np.inf)) * self._margin
-            if bound <= _GOOD or (step > 3 and bound - (before - bound) * (most_steps - step) > 1):
+            before = bound
+            bound = float(np.nan_to_num(self.ratio.max(initial=0), nan=np.inf)) * self._margin
+            hopeless = step > 3 and bound - (before - bound) * (most_steps - step) > 1  # even at this step's pace
+            if bound <= _GOOD or hopeless:
                 break
         return bound
 

@@ -26,6 +26,7 @@ from lapsolver.kernels.solver.certificate import UNIT
 _LARGEST_NORM = 2.0**511  # whose square does not overflow
 _SLIGHT = 1e-12  # of b's largest entry: a mean that may be rounding
 _TELLING = 1e-4  # of x's largest entry: what such a mean must move a node by to be worth a warning
+_MET = (1, 1)  # the rank of an x that meets the goal, in energy and at the nodes
 
 
 class Finisher:
@@ -43,9 +44,8 @@ class Finisher:
     def graded(self, team: Team) -> Graded:
         """It is built at the first correction, which an x that is already right never needs."""
         with self._lock:
-            self._graded = self._graded or Graded(
-                self.cuts, lambda system: self._solver(system, "auto", self._seed, team)
-            )
+            if self._graded is None:
+                self._graded = Graded(self.cuts, lambda system: self._solver(system, "auto", self._seed, team))
             return self._graded
 
     def finish(self, b: np.ndarray, x: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> Column:
@@ -55,6 +55,8 @@ class Finisher:
 
 @dataclass(frozen=True)
 class Judged:
+    """An x, with what is proved of it."""
+
     x: np.ndarray
     proof: Proof
     mean: np.ndarray
@@ -89,34 +91,46 @@ class Finishing:
         self.lost = b.size**2 * (2 * TINY / self.cuts.forest.weight.min()) * allowance.rounded
 
     def run(self, x: np.ndarray) -> Column:
-        demand = self.cuts.greatest(abs(np.sum(self.demands, axis=0)), self.cuts.label)
-        latest = self.judge(np.where(demand[self.cuts.label] == 0, 0.0, x))  # no sweep would reach that zero
-        if not latest.bound < 1 and x.any():
-            latest = self.judge(np.zeros(x.size))
-        best, least, sweeps, idle, reason = latest, (latest.error, latest.reading.bound), 0, 0, "maxiter"
-        while self._rank(best) > (1, 1) and sweeps < self.goal.most_steps(x.size):
+        best = latest = self._start(x)
+        least_error, least_bounds = latest.error, latest.reading.bound
+        sweeps, reason = 0, "maxiter"
+        idle = 0  # sweeps in a row that gained little
+        while self._rank(best) > _MET and sweeps < self.goal.most_steps(x.size):
             if not np.isfinite(latest.proof.drops).all() or latest.error == math.inf:
                 reason = "precision"  # x itself would overflow
                 break
-            correction = self.finisher.graded(self.team).correction(latest.proof.drops, self.team)
-            step = self._step(latest, correction)[0]
-            before, latest, sweeps = latest, self.judge(self._formed(latest.x + step)), sweeps + 1
-            idle = 0 if self._gained(latest, *least) else idle + 1
-            least = min(least[0], latest.error), np.fmin(least[1], latest.reading.bound)
-            best = min(latest, best, key=self._rank)
+            before = latest
+            correction = self.finisher.graded(self.team).correction(before.proof.drops, self.team)
+            step = self._step(before, correction)[0]
+            latest = self.judge(self._formed(before.x + step))
+            best = self._better(latest, best)
+            sweeps += 1
+            idle = 0 if self._gained(latest, least_error, least_bounds) else idle + 1
+            least_error, least_bounds = min(least_error, latest.error), np.fmin(least_bounds, latest.reading.bound)
             if self.goal.progress:
                 self.goal.progress(sweeps, min(best.bound, 1.0))
-            if idle and self._rank(best)[0] > 1:
-                best = min(self.judge(self._formed(self.cuts.rounded(before.x, step))), best, key=self._rank)
-            if idle and self._rank(best) > (1, 1):
+
+            # A sweep that gains little is held back by the rounding of x, or by a loose proof.
+            if idle and self._misses_tolerance(best):
+                best = self._better(self.judge(self._formed(self.cuts.rounded(before.x, step))), best)
+            if idle and self._rank(best) > _MET:
                 tighter, sharp = self.tighten(before, correction)
-                best, reason = min(tighter, best, key=self._rank), "precision" if sharp else "stalled"
-                if idle > (0 if np.array_equal(before.x, latest.x) else 1):
+                best = self._better(tighter, best)
+                if idle > 1 or np.array_equal(before.x, latest.x):
+                    reason = "precision" if sharp else "stalled"
                     break
-                reason = "maxiter"
-        if self.gauge.binding and sweeps and len(self.demands) > 1:
+        mean_removed = len(self.demands) > 1
+        if self.gauge.binding and sweeps and mean_removed:
             self._warn_of_mean(best.x)
         return self._outcome(best, sweeps, reason)
+
+    def _start(self, x: np.ndarray) -> Judged:
+        """From x, unless it is not proved better than zero."""
+        demand = self.cuts.greatest(abs(np.sum(self.demands, axis=0)), self.cuts.label)
+        judged = self.judge(np.where(demand[self.cuts.label] == 0, 0.0, x))  # no sweep would reach that zero
+        if not judged.bound < 1 and x.any():
+            return self.judge(np.zeros(x.size))
+        return judged
 
     def _warn_of_mean(self, x: np.ndarray) -> None:
         """The user will hear of no mean that is rounding, yet across a faint edge it may decide the solution."""
@@ -136,17 +150,24 @@ class Finishing:
         return x
 
     def _rank(self, judged: Judged) -> tuple[float, float]:
-        """(1, 1) if the goal is met, and more the further it is missed."""
+        """`_MET` if the goal is met, and more the further it is missed."""
         score = judged.bound if self.goal.rtol is None else judged.residual / self.size
         return max(np.fmin(score / self.goal.tolerance, np.inf), 1), max(judged.excess, 1)
+
+    def _better(self, new: Judged, old: Judged) -> Judged:
+        return min(new, old, key=self._rank)
+
+    def _misses_tolerance(self, judged: Judged) -> bool:
+        return self._rank(judged)[0] > 1
 
     def _gained(self, judged: Judged, error: float, bounds: np.ndarray) -> bool:
         """Whether a bound that still misses its goal is well under the least so far."""
         at_nodes = (judged.reading.bound < bounds / 4) & (judged.reading.excess > 1)
-        return bool(at_nodes.any()) or (self._rank(judged)[0] > 1 and judged.error < error / 2)
+        return bool(at_nodes.any()) or (self._misses_tolerance(judged) and judged.error < error / 2)
 
     def judge(self, x: np.ndarray) -> Judged:
-        proof, mean = self.cuts.prove(self.demands, *([x] if x.any() else [])), self.cuts.means(x)
+        proof = self.cuts.prove(self.demands, x) if x.any() else self.cuts.prove(self.demands)
+        mean = self.cuts.means(x)
         norm, residual = self.certifier.measure(self.b, self.mean, x, self.r)
         least = min(float(norm[0]), _LARGEST_NORM) / self.certifier.margin
         suspicion = np.empty(x.size)
@@ -177,7 +198,8 @@ class Finishing:
 
     def _outcome(self, best: Judged, sweeps: int, reason: str) -> Column:
         missed = best.reading.excess[:, 0].argmax() == self.cuts.label
-        bound, node_error = best.bound if best.x.any() else 1.0, best.reading.bound.max() + self.lost
+        bound = best.bound if best.x.any() else 1.0
+        node_error = best.reading.bound.max() + self.lost
         figures = np.array([bound, best.residual / self.size, node_error, best.excess])
         worst = int(np.argmax(np.where(missed, best.suspicion, -1.0))) % self.finisher.system.n
         return Column(best.x, figures, worst, sweeps, reason)

@@ -8,6 +8,7 @@ by half, so those that do not overlap hardly interact, and a sweep gains about s
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,12 +20,36 @@ from lapsolver._proof.cuts import Cuts
 from lapsolver._systems.system import System
 from lapsolver.kernels.solver import cuts
 
-Edges = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Both ends, as positions of the forest with n for the ground, and the weight."""
-
 _STEP, _WIDTH = 2.0**-20, 2.0**-40  # of a band's heaviest weight: the next band's, and its own lightest
-_NEGLIGIBLE = 2.0**-70
+_NEGLIGIBLE = 2.0**-70  # of the same: a lighter edge is left out of the band's system
 _EPS, _MOST_STEPS = 1e-7, 400  # of a band's solve
+
+
+class Edges(NamedTuple):
+    """The ends are positions of the forest, with n for the ground."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray
+
+    def between(self, cluster: np.ndarray) -> Edges:
+        """Those that join different clusters."""
+        kept = np.flatnonzero(cluster[self.tails] != cluster[self.heads])
+        return Edges(self.tails[kept], self.heads[kept], self.weights[kept])
+
+
+class Felt:
+    """The edges between a band's unknowns, in its `unit` of weight. They join the unknowns `first` and `second`."""
+
+    def __init__(self, edges: Edges, unknown: np.ndarray, unit: float) -> None:
+        self.tails, self.heads, weights = edges.between(unknown)
+        self.weights = weights / unit
+        self.first, self.second = unknown[self.tails], unknown[self.heads]
+
+    def outflow(self, drops: np.ndarray, count: int) -> np.ndarray:
+        """The current that these drops draw from each of the `count` unknowns that move."""
+        currents = self.weights * drops
+        return (np.bincount(self.first, currents, count + 1) - np.bincount(self.second, currents, count + 1))[:-1]
 
 
 class Band:
@@ -34,26 +59,21 @@ class Band:
         self, tree: Edges, edges: Edges, top: np.ndarray, unit: float, solver: Callable[[System], InnerSolver]
     ) -> None:
         """`tree` and `edges` are those between clusters, and `unit` the heaviest weight in `tree`."""
-        moving = tree[0][tree[2] > _WIDTH * unit]
+        moving = tree.tails[tree.weights > _WIDTH * unit]
         self.count = count = moving.size
         unknown = np.full(top.size, count, INDEX)
         unknown[moving] = np.arange(count)
         unknown = unknown[top]
         self.members = np.flatnonzero(unknown < count)
         self.unknown = unknown[self.members]
-
-        def felt(tails: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
-            kept = np.flatnonzero(unknown[tails] != unknown[heads])
-            tails, heads = tails[kept], heads[kept]
-            return tails, heads, weights[kept] / unit, unknown[tails], unknown[heads]
-
-        self.tree, self.edges = felt(*tree), felt(*edges)
+        self.tree, self.edges = Felt(tree, unknown, unit), Felt(edges, unknown, unit)
         self.solver = solver(self._system())
 
     def _system(self) -> System:
-        (_, _, weights, first, second), count = self.edges, self.count
-        low, high = np.minimum(first, second).astype(np.int32), np.maximum(first, second).astype(np.int32)
-        weights = np.where(weights > _NEGLIGIBLE, weights, 0.0)
+        edges, count = self.edges, self.count
+        low = np.minimum(edges.first, edges.second).astype(np.int32)
+        high = np.maximum(edges.first, edges.second).astype(np.int32)
+        weights = np.where(edges.weights > _NEGLIGIBLE, edges.weights, 0.0)
         leak = np.bincount(low, weights * (high == count), count)
         inner = (high < count) & (weights > 0)
         upper = sp.csr_array((-weights[inner], (low[inner], high[inner])), (count, count))
@@ -62,16 +82,11 @@ class Band:
         conductances = np.concatenate([-upper.data, leak[leak > 0]])
         return System(graph, 0, float(conductances.min()), float(conductances.max()))
 
-    def _outflow(self, edges: tuple[np.ndarray, ...], drops: np.ndarray) -> np.ndarray:
-        (_, _, weights, first, second), size = edges, self.count + 1
-        currents = weights * drops
-        return (np.bincount(first, currents, size) - np.bincount(second, currents, size))[:-1]
-
     def correct(self, drops: np.ndarray, correction: np.ndarray, team: Team) -> None:
         """Add to the correction, by position, what the band makes of the residual that it leaves."""
-        tails, heads = self.edges[:2]
-        residual = self._outflow(self.tree, drops[self.tree[0]])
-        residual -= self._outflow(self.edges, correction[tails] - correction[heads])
+        tree, edges = self.tree, self.edges
+        residual = tree.outflow(drops[tree.tails], self.count)
+        residual -= edges.outflow(correction[edges.tails] - correction[edges.heads], self.count)
         if residual.any():
             moves = self.solver.approximate(residual[:, None], _EPS, team, _MOST_STEPS)
             correction[self.members] += moves[self.unknown, 0]
@@ -84,15 +99,17 @@ class Graded:
         self.cuts = exact
         forest, n = exact.forest, exact.graph.n
         tails = np.flatnonzero(np.isfinite(forest.weight))
-        tree, edges = (tails, forest.above[tails], forest.weight[tails]), self._edges()
-        bands, top, limit = [], np.empty(n + 1, INDEX), np.inf
-        while (tree[2] <= limit).any():
-            unit = tree[2][tree[2] <= limit].max()
+        tree, edges = Edges(tails, forest.above[tails], forest.weight[tails]), self._edges()
+        self.bands: list[Band] = []
+        top = np.empty(n + 1, INDEX)
+        limit = np.inf  # on the next band's heaviest weight
+        while (tree.weights <= limit).any():
+            unit = tree.weights[tree.weights <= limit].max()
             cuts.cluster_tops(forest.above, forest.weight, unit, top)
-            tree, edges = _between(top, tree), _between(top, edges)
-            bands.append(Band(tree, edges, top, unit, solver))
-            limit = _STEP * unit if bands[-1].count < tree[0].size else 0.0
-        self.bands = bands
+            tree, edges = tree.between(top), edges.between(top)
+            band = Band(tree, edges, top, unit, solver)
+            self.bands.append(band)
+            limit = _STEP * unit if band.count < tree.tails.size else 0.0
 
     def _edges(self) -> Edges:
         graph, n = self.cuts.graph, self.cuts.graph.n
@@ -100,7 +117,7 @@ class Graded:
         position[self.cuts.forest.order] = np.arange(n)
         tails, heads = np.repeat(position, np.diff(graph.indptr).astype(np.int64)), position[graph.indices]
         once, leaking = np.flatnonzero(tails < heads), np.flatnonzero(graph.leak)
-        return (
+        return Edges(
             np.concatenate([tails[once], position[leaking]]),
             np.concatenate([heads[once], np.full(leaking.size, n, INDEX)]),
             np.concatenate([-graph.values[once], graph.leak[leaking]]),
@@ -116,10 +133,3 @@ class Graded:
         correction = np.empty(n)
         correction[self.cuts.forest.order] = np.ldexp(by_position[:n], exponents)
         return correction
-
-
-def _between(top: np.ndarray, edges: Edges) -> Edges:
-    """The edges that join different clusters."""
-    tails, heads, weights = edges
-    kept = np.flatnonzero(top[tails] != top[heads])
-    return tails[kept], heads[kept], weights[kept]

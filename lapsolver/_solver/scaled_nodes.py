@@ -17,10 +17,11 @@ from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
 from lapsolver._systems.nullspace import ByComponent
 from lapsolver.kernels.solver import forms
+from lapsolver.kernels.solver.certificate import UNIT
 
-_UNIT = 2.0**-53
 _ROUNDING = 2.0**-36  # of a component's largest magnitude: the default goal asks for no less error than this
-_CORRECTIONS, _GAIN = 40, 1e-9
+_MOST_CORRECTIONS = 40
+_GAIN = 1e-9  # of each
 
 
 class ScaledNodes:
@@ -33,8 +34,9 @@ class ScaledNodes:
         resistance = np.empty(self.system.n)
         resistance[forest.order] = 1 / forest.weight
         forms.add_down(forest.order, forest.above, resistance)
-        resistance = np.ldexp(1 / np.maximum(1 / resistance, self.system.graph.leak), -self.system.exponent)
-        factor = 1 + 8 * _UNIT * self.system.graph.entries  # for sums of non-negative terms
+        conductance = np.maximum(1 / resistance, self.system.graph.leak)  # up the forest, or by the node's own leak
+        resistance = np.ldexp(1 / conductance, -self.system.exponent)
+        factor = 1 + 8 * UNIT * self.system.graph.entries  # for sums of non-negative terms
         if recentred is not None:
             factor = factor * (1 + recentred * parts.most(columns) * parts.total(columns) / parts.total(columns**2))
         self._root = np.sqrt(resistance)[:, None]
@@ -54,7 +56,7 @@ class ScaledNodes:
 
     def corrections(self, demand: np.ndarray, y: np.ndarray, team: Team) -> Iterator[np.ndarray]:
         """Better and better y. The rounding at faint nodes has more energy than all the rest, so it is left out."""
-        for _ in range(_CORRECTIONS):
+        for _ in range(_MOST_CORRECTIONS):
             residual, noise = self.system.residual(demand, y)
             residual[abs(residual) <= noise] = 0
             if not (residual.any() and np.isfinite(residual).all()):

@@ -10,18 +10,21 @@ import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import row_numbers
+from lapsolver._proof.nodes import TINY
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.solution import Solution
 from lapsolver._systems.nullspace import is_wide, null_space
+from lapsolver.kernels.solver.certificate import UNIT
 
-_UNIT = 2.0**-53
 _SHARE = 0.95  # of a tolerance, for the engine; the rest is for the roundings on the way back
 _NEGLIGIBLE = 1e-26  # of an energy
+_ROUNDING = 2.0**-32  # of x's largest magnitude: the default goal asks for no less error than this
 
 
 def norms(block: np.ndarray) -> np.ndarray:
-    largest = np.maximum(abs(block).max(axis=0, initial=0), 5e-324)
+    """Of the columns, with no overflow or underflow in the squares."""
+    largest = np.maximum(abs(block).max(axis=0, initial=0), TINY)
     return largest * np.sqrt(np.einsum("ic,ic->c", block / largest, block / largest))
 
 
@@ -35,19 +38,26 @@ def _lost(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class Transform:
     """One block of right-hand sides. The user's x is `held` at the held nodes, and elsewhere columns * y + offset."""
 
+    shifted: np.ndarray
+    """With an offset: a mask of the nodes that have it."""
+    unshifted: np.ndarray
+    """With an offset: the demand before it was taken out."""
+
     def __init__(self, engine: Engine, b: np.ndarray, fixed: np.ndarray | None) -> None:
-        self.system, form = engine.system, engine.system.form
+        system, form = engine.system, engine.system.form
         assert form
-        self.form, self.removed = form, np.zeros(b.shape[1])
-        self.null = form.anchored or null_space(self.system, engine.forest)
-        self.columns = np.ones((self.system.n, 1)) if form.columns is None else form.columns[:, None]
-        self.wide = (
-            is_wide(form.columns) and not (self.system.signs or self.system.covered) and self.system.graph.link.silent
-        )
-        self.rows = np.ones((self.system.n, 1)) if form.rows is None else form.rows[:, None]
+        self.system, self.form = system, form
+        self.null = form.anchored or null_space(system, engine.forest)
+        self.rows = np.ones((system.n, 1)) if form.rows is None else form.rows[:, None]
+        self.columns = np.ones((system.n, 1)) if form.columns is None else form.columns[:, None]
+        self.wide = is_wide(form.columns) and not (system.signs or system.covered) and system.graph.link.silent
+        """Whether the error at the nodes is left to `ScaledNodes`."""
+        self.removed = np.zeros(b.shape[1])
+        """The share of each column of b that no x can meet, if it is taken out here."""
         if self.null and (form.rows_scaled or form.anchored):  # the least-squares b is the nearest in the user's rows
             unmet = self.null.part(b / self.rows, np.square(self.rows).ravel()) * self.rows
-            b, self.removed = b - unmet, np.nan_to_num(norms(unmet) / norms(b))
+            self.removed = np.nan_to_num(norms(unmet) / norms(b))
+            b = b - unmet
         self.demand, self.size = self.rows * b, norms(b)
         self.held = self.offset = np.zeros((0, b.shape[1]))
         if form.coupling is not None:
@@ -134,18 +144,19 @@ class Transform:
             x[form.held] = self.held
         if x is not y:
             terms = 0 if form.coupling is None else np.diff(form.coupling.indptr).max()  # in an entry of the demand
-            node_error = node_error + (8 + 2 * terms) * _UNIT * abs(x).max(axis=0, initial=0)
+            node_error = node_error + (8 + 2 * terms) * UNIT * abs(x).max(axis=0, initial=0)
 
         met = bound <= goal.eps if goal.rtol is None else residual <= goal.rtol
         met = met & np.isfinite(x).all(axis=0) & (goal.atol is None or node_error <= goal.atol)
-        reason = np.where(met, "converged", np.where(found.converged, "precision", found.reason))
+        why_missed = np.where(found.converged, "precision", found.reason)
+        reason = np.where(met, "converged", why_missed)
         changes = {"error_bound": bound, "node_error": node_error, "residual": residual}
         return replace(found, x=x, converged=met, reason=reason, **changes)
 
     def _rounding(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """What making x from y may have added to the relative error."""
         if self.form.columns is not None:
-            return self._disturbance(2 * _UNIT * x / self.columns, self.demand, y, known=False)
+            return self._disturbance(2 * UNIT * x / self.columns, self.demand, y, known=False)
         if self._recentred:
             return self._disturbance(_lost(y, -self._centres(y)), self.demand, y)
         return self._disturbance(_lost(y, self.shifted[:, None] * self.offset), self.unshifted, x)
@@ -156,9 +167,10 @@ class Transform:
         Unless the change is `known`, only its size is. Where it is, the two ends of a heavy edge mostly share it.
         """
         system, graph = self.system, self.system.graph
-        unit = np.maximum(abs(y).max(axis=0, initial=0), 5e-324)
+        unit = np.maximum(abs(y).max(axis=0, initial=0), TINY)
         energy = abs(np.einsum("ic,ic->c", np.ldexp(demand / unit, -system.exponent), y / unit))
-        change, leak = change / unit, graph.leak[: system.n] if graph.leak.size else np.zeros(system.n)
+        change = change / unit
+        leak = graph.leak[: system.n] if graph.leak.size else np.zeros(system.n)
         spent = np.einsum("i,ic->c", 2 * system.degrees()[: system.n] + leak, change**2)
         if known and (spent > _NEGLIGIBLE * energy).any():
             tails, weights = row_numbers(graph.indptr), np.maximum(-graph.values, 0) / 2
@@ -175,7 +187,7 @@ class Transform:
 
     def _allowed(self, goal: Goal, solution: Solution) -> np.ndarray:
         x = solution.x
-        return np.maximum(math.sqrt(goal.eps) * np.ptp(x, axis=0), 2.0**-32 * abs(x).max(axis=0))
+        return np.maximum(math.sqrt(goal.eps) * np.ptp(x, axis=0), _ROUNDING * abs(x).max(axis=0))
 
     def lags(self, goal: Goal, solution: Solution) -> np.ndarray:
         """The columns that miss the default goal at the nodes, because x has a smaller range than the engine saw."""
