@@ -22,6 +22,7 @@ PRINTED = 1e-5
 DEFICIT = 1e-3
 """A row that lacks at most this share of its diagonal, in a component with real surplus, lacks it only slightly."""
 ADJACENCY = "it looks like an adjacency matrix, so pass lapsolver.laplacian(L)"
+OVERFLOW = "a row of L sums past the range of float64; scale L and b down by one factor"
 ONE_PROCESS = (
     "MPI takes only symmetric Laplacian, SDDM and SDD matrices, so solve one with negative weights, scaled rows or "
     "columns, or identity rows by lapsolver.solve in one process"
@@ -29,7 +30,9 @@ ONE_PROCESS = (
 
 _FEWEST = 16  # rows that do not all round one way by chance
 _NEARLY_ALL = 0.9
+_NOISY = 8  # times the deficits that are noise: a surplus up to this may be noise too
 _BINS = 4096  # to an octave, within which weights count as alike
+_SAMPLE = 4099  # entries, about, that show whether the weights vary
 
 
 class Rows:
@@ -107,8 +110,8 @@ def judge_surplus(sums: Sums, graph: Graph, heaviest: float, rows: Rows) -> Leak
     noise = lack  # that the rows carry, as the deficits that are no more than noise show
     if lack > ASSEMBLED:
         noise = rows.most(-share[~sums.deficient].min(initial=0))
-    if noise and (excess <= 8 * noise or rows.count(real & ~sums.deficient & (surplus < 0))):
-        real &= abs(share) > 8 * min(noise, ASSEMBLED)
+    if noise and (excess <= _NOISY * noise or rows.count(real & ~sums.deficient & (surplus < 0))):
+        real &= abs(share) > _NOISY * min(noise, ASSEMBLED)
     if not lack and not rows.count(~real & (surplus != 0)):
         return Leaks(surplus) if excess else Leaks()
     meant, doubt = _one_signed(sums, ~real & (np.diff(graph.indptr) > 0), graph, rows)
@@ -139,12 +142,14 @@ def _one_signed(sums: Sums, small: np.ndarray, graph: Graph, rows: Rows) -> tupl
     Rows of varied weights round either way. Rows that are alike all round the same way, so their sign says little.
     """
     count, up, down = (rows.count(small & marked) for marked in (small, sums.surplus > 0, sums.surplus < 0))
-    if count < _FEWEST or (up < count and up <= 1.5 * down + 6 * math.sqrt(count)):
+    by_chance = up < count and up <= 1.5 * down + 6 * math.sqrt(count)
+    if count < _FEWEST or by_chance:
         return False, 0.0
     doubt = rows.most(sums.share[small].max(initial=0))
-    sample = graph.values[:: graph.entries // 4099 + 1]
+    sample = graph.values[:: graph.entries // _SAMPLE + 1]
     repeats = np.unique(np.round(_BINS * np.log2(-sample[sample < 0])), return_counts=True)[1]
-    if rows.most(repeats.size >= _FEWEST and 4 * repeats.max() <= repeats.sum()):
+    varied = repeats.size >= _FEWEST and 4 * repeats.max() <= repeats.sum()
+    if rows.most(varied):
         return (True, 0.0) if up >= _NEARLY_ALL * count else (False, doubt)
     if up < count:
         return False, 0.0
@@ -194,7 +199,7 @@ def refuse_diagonal(csr: sp.csr_array, first: int = 0, remedy: str = ONE_PROCESS
     diagonal = csr.diagonal(first)
     rows = np.flatnonzero((diagonal <= 0) & (np.diff(csr.indptr) > 0))
     if not rows.size:
-        raise InputError("a row of L sums past the range of float64; scale L and b down by one factor")
+        raise InputError(OVERFLOW)
     if (csr.data >= 0).all():
         remedy = ADJACENCY
     elif (diagonal <= 0).all() and diagonal.any():

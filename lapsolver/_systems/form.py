@@ -70,13 +70,14 @@ class Form:
         return aslinearoperator(outward) @ inverse @ aslinearoperator(inward) + aslinearoperator(sp.diags_array(direct))
 
     def words(self) -> list[str]:
+        """How the user's matrix differs from S, as a solver prints it."""
         words = []
         if self.rows is not None and (self.rows < 0).any():
             words.append("negated")
-        if self.columns is None:
-            words += ["rows scaled"] if self.rows_scaled else []
-        else:
+        if self.columns is not None:
             words.append("rows and columns scaled" if self.rows_scaled else "columns scaled")
+        elif self.rows_scaled:
+            words.append("rows scaled")
         if self.pivots.size:
             words.append(f"{self.pivots.size:,} identity row{'s' * (self.pivots.size > 1)}")
         return words

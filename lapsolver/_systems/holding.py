@@ -22,7 +22,11 @@ _PENALTY = 2.0**58  # a negative weight counts among the degrees with an eighth 
 
 def split(graph: Graph, held: np.ndarray) -> tuple[Graph, sp.csr_array]:
     """The graph without the edges of the nodes marked `held`, and the weights from free rows to held columns."""
-    free, cut = ((np.empty(graph.n + 1, INDEX), np.empty(graph.entries, INDEX), np.empty(graph.entries)) for _ in "fc")
+
+    def room() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return np.empty(graph.n + 1, INDEX), np.empty(graph.entries, INDEX), np.empty(graph.entries)
+
+    free, cut = room(), room()
     forms.split_columns(graph.arrays, held, free, cut)
     indptr, indices, values = free
     inner = replace(graph, indptr=indptr, indices=indices[: indptr[-1]], values=values[: indptr[-1]])
@@ -37,7 +41,7 @@ def holding(system: System, nodes: np.ndarray, team: Team) -> System:
     """
     n, whole = system.n, system.given or system.graph
     held = np.zeros(whole.n, bool)
-    held[nodes] = held[nodes + whole.n - n] = True
+    held[nodes] = held[nodes + whole.n - n] = True  # in a cover, their twins too
     graph, cut = split(replace(whole, link=SHARED_MEMORY), held)
     leak = cut @ np.ones(whole.n) + (whole.leak if whole.leak.size else 0)
     heaviest = max(system.lightest, -system.graph.values.min(initial=0))  # of the edges: a held node's leak is gone
@@ -45,7 +49,14 @@ def holding(system: System, nodes: np.ndarray, team: Team) -> System:
 
     opposition = Opposition.of(graph, 0.0, team, Rows()) if system.signs and system.signs.negative_edges else None
     opposition = opposition if opposition and opposition.edges else None
-    found = Findings(True, True, False, bool(opposition), system.lightest, heaviest)
+    found = Findings(
+        clean=True,
+        symmetric=True,
+        balanced=False,
+        positive=bool(opposition),
+        lightest=system.lightest,
+        heaviest=heaviest,
+    )
     inner = assembled(graph, found, leak, Rows(), opposition=opposition)
     graph = replace(inner.graph, alike=system.graph.alike)
 

@@ -10,23 +10,12 @@ from lapsolver._base.matrices import adjacency, as_csr, is_networkx
 
 
 def laplacian(graph: Any, *, weight: str | None = "weight") -> sp.csr_array:
-    """Return the Laplacian of a graph as a float64 CSR array.
+    """Of an adjacency matrix or a networkx graph, which is checked. The public function also reads lists of edges."""
+    return from_weights(adjacency(graph, weight))
 
-    Parameters
-    ----------
-    graph : sparse matrix, array or networkx graph
-        A symmetric adjacency matrix of conductances, or an undirected graph, whose rows follow ``list(graph)``.
-        Self-loops have no effect, and parallel edges add up.
-    weight : str or None
-        The edge attribute of a networkx graph that holds the conductance. An edge without it has 1.
 
-    Examples
-    --------
-    >>> laplacian([[0, 2], [2, 0]]).toarray()
-    array([[ 2., -2.],
-           [-2.,  2.]])
-    """
-    weights = adjacency(graph, weight)
+def from_weights(weights: sp.csr_array) -> sp.csr_array:
+    """The Laplacian with these symmetric weights, of either sign."""
     if not weights.shape[0]:
         return weights
     return as_csr(sp.diags_array(weights.sum(axis=1)) - weights, "the Laplacian")

@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError, warn
-from lapsolver._base.matrices import as_csr
+from lapsolver._base.matrices import DOUBLE
+from lapsolver._systems.laplacian import from_weights
 
-_ROUNDING = 4 * 2.0**-52
+_ROUNDING = 4 * DOUBLE
 
 
 def mesh_laplacian(vertices: Any, faces: Any) -> tuple[sp.csr_array, np.ndarray]:
@@ -78,8 +79,6 @@ def cotangent_system(points: np.ndarray, triangles: np.ndarray) -> tuple[sp.csr_
     # Two angles that add up to 180 degrees, as in a rectangle, cancel but for rounding.
     noise = 4 * _ROUNDING * sp.csr_array((1 + abs(halves), (low, high)), shape=(n, n)).data
     upper.data[abs(upper.data) <= noise] = 0
-    weights = upper + upper.T
-    L = as_csr(sp.diags_array(weights.sum(axis=1)) - weights, "the Laplacian") if n else weights
     with np.errstate(over="ignore"):
         mass = np.ldexp(np.bincount(triangles.ravel(), np.repeat(twice_area / 6, 3), n), 2 * exponent)
-    return L, mass, int(np.count_nonzero(~kept))
+    return from_weights(upper + upper.T), mass, int(np.count_nonzero(~kept))

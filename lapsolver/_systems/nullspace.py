@@ -11,7 +11,7 @@ from lapsolver._graphs.graph import NO_LEAK, Graph
 from lapsolver._systems.form import NullSpace
 from lapsolver._systems.system import System
 
-WIDE = 1e3
+_WIDE = 1e3
 """The ratio of a form's scales from which rounding in the heavy rows could swamp the light ones."""
 
 
@@ -39,7 +39,7 @@ def null_space(system: System, forest: Forest) -> NullSpace | None:
 
 
 def is_wide(scales: np.ndarray | None) -> bool:
-    return scales is not None and abs(scales).max(initial=0) > WIDE * abs(scales).min(initial=np.inf)
+    return scales is not None and abs(scales).max(initial=0) > _WIDE * abs(scales).min(initial=np.inf)
 
 
 def anchored(system: System) -> System:
@@ -57,7 +57,8 @@ def anchored(system: System) -> System:
     degrees = system.degrees()
     order = np.lexsort((-degrees, null.label))
     first = order[np.unique(null.label[order], return_index=True)[1]]
-    anchors, added = first[null.label[first] > 0], np.zeros(graph.n)
+    anchors = first[null.label[first] > 0]
+    added = np.zeros(graph.n)
     added[anchors] = np.clip(degrees[anchors], system.lightest, system.heaviest)
 
     def plus(leak: np.ndarray) -> np.ndarray:

@@ -24,7 +24,8 @@ Solve = Callable[[System, np.ndarray, Team], np.ndarray]
 """A rough solution for a column. The floor above hands it down."""
 
 _STEPS, _IDLE = 60, 5  # in all, and in a row without progress
-_SWEEPS = 4
+_SWEEPS = 4  # of Jacobi's, after each solve
+_PROGRESS = 0.8  # of the least lag so far: what a step must get under
 _SHRINK = 1e-4  # the least factor of one step, under which the solve's error would decide the sign
 _NOISY = 64  # times the rounding: what is accepted when the steps gain no more
 
@@ -35,24 +36,28 @@ def perron_scaling(K: sp.csr_array, unit: float, team: Team, solve: Solve) -> tu
     if (diagonal[lengths > 0] <= 0).any():
         return None
     edges = sp.csr_array(K - sp.diags_array(diagonal))
-    tails, linked, signed = row_numbers(edges.indptr), lengths > 1, bool((edges.data > 0).any())
+    tails, linked = row_numbers(edges.indptr), lengths > 1
+    sweeps = 0 if (edges.data > 0).any() else _SWEEPS  # with negative weights a sweep could change a sign
     diagonal[lengths == 0] = 1
     components, rounding = ByComponent(graph_of(-abs(edges))), unit * (8 + lengths)
     zero = np.maximum(rounding, ASSEMBLED / 4)  # an eigenvalue that the order of assembly could explain
 
     v = np.sqrt(np.maximum(lengths - 1, 1) / diagonal)  # right at once for a graph without weights
-    least_gap, idle = np.inf, 0
+    least_lag, idle = np.inf, 0
     for _ in range(_STEPS):
         v = v / components.most(v)
         mass, surplus = diagonal * v * v, v * (K @ v)
         ratio = surplus / mass
+        # Each component's lowest eigenvalue lies between these two.
         low, rayleigh = -components.most(-ratio), components.total(surplus) / components.total(mass)
         if not (rayleigh >= -components.most(zero)).all():
             return None
         grounded = components.most(zero - ratio) < 0
         gap = np.where(grounded, 0, components.most(abs(ratio - rayleigh) / rounding))
         lag = float((rayleigh - low)[gap > 1].sum())
-        least_gap, idle = (lag, 0) if lag < 0.8 * least_gap else (least_gap, idle + 1)
+        idle += 1
+        if lag < _PROGRESS * least_lag:
+            least_lag, idle = lag, 0
         if gap.max() <= (_NOISY if idle else 1):
             sums = _exact_sums(K, v, unit, team)
             return v, replace(sums, surplus=np.where(grounded, sums.surplus, 0.0))
@@ -64,8 +69,9 @@ def perron_scaling(K: sp.csr_array, unit: float, team: Team, solve: Solve) -> tu
         leak = mass * (ratio - shift)
         scaled = sp.csr_array((edges.data * (v[tails] * v[edges.indices]), edges.indices, edges.indptr), K.shape)
         demand = np.where(gap > 1, mass * (rayleigh - ratio), 0.0)
-        v = v * np.maximum(1 + solve(graph_system(scaled, leak, team), demand[:, None], team)[:, 0], _SHRINK)
-        for _ in range(0 if signed else _SWEEPS):  # a solve is blind to light nodes, which follow their neighbours
+        step = solve(graph_system(scaled, leak, team), demand[:, None], team)[:, 0]
+        v = v * np.maximum(1 + step, _SHRINK)
+        for _ in range(sweeps):  # a solve is blind to light nodes, which follow their neighbours
             v = np.where(linked & (gap > 1), -(edges @ v) / diagonal / (1 - rayleigh + ~linked), v)
     return None
 

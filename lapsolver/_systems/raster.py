@@ -10,6 +10,8 @@ import scipy.sparse as sp
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import MAX_INDEX
 
+_HEAVIEST = 1e307  # so that a cell's eight edges have a finite sum
+
 
 def raster_laplacian(conductance: Any, *, neighbours: int = 4) -> tuple[sp.csr_array, np.ndarray]:
     """Return the Laplacian of a raster, and the cell of each of its rows.
@@ -63,7 +65,7 @@ def _checked(conductance: Any) -> np.ndarray:
     if image.ndim != 2 or image.dtype.kind not in "biuf":
         raise InputError(f"conductance must be real numbers in rows and columns, not {image.dtype} of {image.shape}")
     image = np.require(np.ma.filled(image.astype(np.float64, copy=False), np.nan), requirements=["C", "W", "A", "E"])
-    unusable = (image < 0) | (image > 1e307)
+    unusable = (image < 0) | (image > _HEAVIEST)
     if unusable.any():
         row, column = np.argwhere(unusable)[0]
         raise InputError(

@@ -77,7 +77,7 @@ def _refuse_adjacency(csr: sp.csr_array, diagonal: np.ndarray, lengths: np.ndarr
     """A matrix is not near a Laplacian if most rows have no diagonal, or if it has one sign and is not dominant."""
     with np.errstate(all="ignore"):
         if not np.isfinite(abs(csr) @ np.ones(lengths.size)).all():
-            raise InputError("a row of L sums past the range of float64; scale L and b down by one factor")
+            raise InputError(dominance.OVERFLOW)
     bare = (diagonal == 0) & (lengths > 0)
     one_sign = (csr.data > 0).all() or (csr.data < 0).all()
     remedy = dominance.ADJACENCY
@@ -116,11 +116,15 @@ def _scaled(matrix: sp.csr_array, columns: np.ndarray | None) -> sp.csr_array:
     return as_csr(sp.csr_array((matrix.data * factors, matrix.indices, matrix.indptr), matrix.shape), "L")
 
 
+def _has_positive_edges(matrix: sp.csr_array) -> bool:
+    return bool(np.count_nonzero(matrix.data > 0) > np.count_nonzero(matrix.diagonal() > 0))
+
+
 def _first_dominant(
     even: Symmetric, candidates: list[Candidate], team: Team
 ) -> tuple[System, np.ndarray | None] | None:
     """The first reading as an SDD matrix, if there is one."""
-    if np.count_nonzero(even.matrix.data > 0) <= np.count_nonzero(even.matrix.diagonal() > 0):
+    if not _has_positive_edges(even.matrix):
         return None
     for candidate in candidates:
         graph = graph_of(_scaled(even.matrix, candidate.columns))
@@ -142,9 +146,8 @@ def _nearest(
 
     best = min(candidates, key=lambda candidate: candidate.deficits)
     matrix, leaks = judged(best)
-    signed = np.count_nonzero(matrix.data > 0) > np.count_nonzero(matrix.diagonal() > 0)
     outweighed = best.sums.surplus.sum() >= abs(best.sums.surplus).sum() / 2
-    at_boundary = signed and outweighed and best.deficits <= _FEW * held.size
+    at_boundary = _has_positive_edges(matrix) and outweighed and best.deficits <= _FEW * held.size
     scalable = seems_scaled(best.sums, leaks) or (leaks.lacking is not None and not at_boundary)
     if scalable and (found := perron_scaling(even.matrix, even.unit, team, solve)):
         best = Candidate(*found)

@@ -47,10 +47,8 @@ def symmetric(csr: sp.csr_array, unit: float) -> Symmetric:
         drift = 1 + n**0.25 if scaled else 1  # roundings add up along the forest's paths, like a random walk
         worst = even.worst(unit * drift)
     if worst is not None:
-        triangle = triangle_remedy(pairs, "L")
-        raise InputError(
-            f"{pairs.named(_telling(pairs, worst, unit), 'L')}{'; ' + triangle if triangle else ', ' + _DIRECTED}"
-        )
+        fault, triangle = pairs.named(_telling(pairs, worst, unit), "L"), triangle_remedy(pairs, "L")
+        raise InputError(f"{fault}; {triangle}" if triangle else f"{fault}, {_DIRECTED}")
     if not (abs(rows) > 1 / _WIDEST).all():
         raise InputError(
             f"{pairs.named(pairs.worst(unit) or 0, 'L')}, and no scaling of its rows within a ratio of {_WIDEST:g} "
@@ -74,6 +72,7 @@ def _forest(pairs: Mirrored) -> Forest:
 
 
 def _along(forest: Forest, csr: sp.csr_array, label: np.ndarray) -> np.ndarray:
+    """The factors that make the forest's edges symmetric."""
     n = csr.shape[0]
     below = forest.above < n
     child, parent, rows = forest.order[below], forest.order[forest.above[below]], np.ones(n)
