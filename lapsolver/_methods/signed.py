@@ -41,8 +41,9 @@ def signed_chain(
 ) -> Chain:
     """`exact` takes the neighbour to its `core`. An elimination is exact for the neighbour alone, so it goes inside
     the loop; a renumbering serves both."""
-    given, loop = system.given, ConjugateGradients if system.certified else Minres
+    given = system.given
     assert given
+    loop = ConjugateGradients if system.certified else Minres
     if exact.blocks:
         if core.n <= setup.direct:
             level = Elimination(given.n, exact.then(setup.dense(core)), None, setup.operator(given))

@@ -29,7 +29,7 @@ from lapsolver._methods.paper import ultra as _ultra
 from lapsolver._methods.parameters import Parameters
 from lapsolver.paper import _blocks
 from lapsolver.paper._blocks import Reduction
-from lapsolver.paper._reduction import spanning_connected
+from lapsolver.paper._lower_bound import spanning_connected
 
 if _TYPE_CHECKING:
     from lapsolver.accounting import Accountant

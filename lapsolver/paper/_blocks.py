@@ -64,7 +64,8 @@ class Reduction:
             if self._substitute:
                 self._substitute(True, v)
             demands[self.places] = v[self.terminals]
-            v = v if self._substitute else np.zeros_like(v)
+            if not self._substitute:
+                v = np.zeros_like(v)
             v[self.terminals] = np.ldexp(np.asarray(solve(demands), float)[self.places], given.exponent)
             if self._substitute:
                 self._substitute(False, v)
@@ -88,7 +89,9 @@ def reduction(
     substitute: Substitute | None = None,
     sparsifier: Multigraph | None = None,
 ) -> Reduction:
-    rho = graph.host.minor.rho if graph.host else 0 if given.graph.host else None
+    rho = None
+    if given.graph.host:
+        rho = graph.host.minor.rho if graph.host else 0  # a graph with no nodes has no host
     subgraph = None if sparsifier is None else given.matrix(sparsifier)
     return Reduction(given.matrix(graph), terminals.astype(np.int64), places, rho, subgraph, given, substitute)
 

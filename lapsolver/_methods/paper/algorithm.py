@@ -13,7 +13,7 @@ from lapsolver._levels.elimination import Elimination
 from lapsolver._levels.factor import NO_FACTOR, factor_dense
 from lapsolver._levels.level import Level
 from lapsolver._methods.paper.approx_schur import approx_schur
-from lapsolver._methods.paper.chebyshev import chebyshev_chain
+from lapsolver._methods.paper.chebyshev import Chebyshev, Measured
 from lapsolver._methods.paper.eliminate import eliminate
 from lapsolver._methods.paper.levels import Grounding, SchurLevel, UltraLevel
 from lapsolver._methods.paper.multigraph import Multigraph, Run
@@ -51,6 +51,7 @@ def build_chain(graph: Multigraph, run: Run, setup: Setup, outer: Link, depth: i
 
 
 def preconditioner(graph: Graph, run: Run, setup: Setup) -> Level:
+    """SpectralSparsify, UltraSparsify and BuildChain, on the graph with a node for its ground."""
     given = Multigraph.of(graph)
     sparse = spectral_sparsify(given, run)
     ultra = ultra_sparsify(sparse, run, graph.link)
@@ -74,4 +75,6 @@ def minor_chain(system: System, setup: Setup) -> Chain:
     given = system.given or graph
     operator = setup.operator(replace(given, link=_Untaped()) if given.link.silent else given)
     top = Elimination(graph.n, NO_FACTOR, level, operator)
-    return chebyshev_chain(top, graph, run) if parameters.outer == "chebyshev" else Chain(NO_FACTOR, top)
+    if parameters.outer == "chebyshev":
+        return Chain(NO_FACTOR, Measured(top, graph, run), Chebyshev)
+    return Chain(NO_FACTOR, top)

@@ -40,14 +40,17 @@ def split(graph: Multigraph, chosen: np.ndarray, leverage: np.ndarray) -> tuple[
     halves of the chosen edges, which lie in [¼, ¾].
     """
     rows, series = np.flatnonzero(chosen), leverage[chosen] <= 0.5
-    edges, weights, twins = graph.edges.copy(), graph.weights.copy(), graph.edges[rows]
-    homes = np.r_[np.arange(graph.n), twins[series, 0]]
-    edges[rows[series], 1] = twins[series, 0] = np.arange(graph.n, homes.size)
+    edges, twins = graph.edges.copy(), graph.edges[rows]
+    homes = np.r_[np.arange(graph.n), twins[series, 0]]  # a midpoint lives with its edge's first end
+    midpoints = np.arange(graph.n, homes.size)
+    edges[rows[series], 1] = twins[series, 0] = midpoints
+    weights = graph.weights.copy()
     weights[rows] *= np.where(series, 2, 0.5)
-    via, nobody = np.r_[np.arange(graph.m), rows], np.zeros((0, 2), np.int64)
+    via = np.r_[np.arange(graph.m), rows]
     via[rows[series]] = -1  # the half inside one super-node is the one to be contracted, which adds no congestion
-    halves = (leverage[chosen] + series) / 2
-    return graph.derived(homes, nobody, np.r_[edges, twins], np.r_[weights, weights[rows]], via), halves
+    no_guests = np.zeros((0, 2), np.int64)
+    minor = graph.derived(homes, no_guests, np.r_[edges, twins], np.r_[weights, weights[rows]], via)
+    return minor, (leverage[chosen] + series) / 2
 
 
 def _clusters(graph: Multigraph, contracted: np.ndarray, terminal: np.ndarray) -> np.ndarray:
@@ -120,7 +123,8 @@ def _mask(graph: Multigraph, terminals: np.ndarray) -> np.ndarray:
 
 def _near_terminals(graph: Multigraph, terminals: np.ndarray) -> tuple[Multigraph, np.ndarray]:
     """Drop the components that have no terminal."""
-    (tails, heads, _), reached = graph.arcs(), _mask(graph, terminals)
+    tails, heads, _ = graph.arcs()
+    reached = _mask(graph, terminals)
     for _ in range(_TERMINAL_HOPS):
         reached[heads[reached[tails]]] = True
     graph.exchange(calls=_TERMINAL_HOPS)
@@ -150,9 +154,8 @@ def approx_schur(
             with graph.scope("Split"):
                 graph, leverage = split(graph, steady, leverage)
             with graph.scope("contract or delete"):
-                graph, number = contract_or_delete(
-                    graph, np.flatnonzero(steady), leverage, _mask(graph, terminals), run
-                )
+                terminal = _mask(graph, terminals)
+                graph, number = contract_or_delete(graph, np.flatnonzero(steady), leverage, terminal, run)
             graph, terminals = unsplit(graph, number[terminals], run, _UNSPLIT_ROUNDS)
             if graph.m > _SLOW * before:
                 slack *= _RELAX

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from lapsolver._base.workspace import Pass, Workspace
 from lapsolver._graphs.graph import Graph
 from lapsolver._graphs.operator import Operator
-from lapsolver._levels.chain import Chain, Loop
-from lapsolver._levels.factor import NO_FACTOR
+from lapsolver._levels.chain import Loop, Report
 from lapsolver._levels.level import Level
 from lapsolver._methods.paper.lanczos import ritz_range
 from lapsolver._methods.paper.levels import Sampled
@@ -27,13 +25,23 @@ _FRESH_START = 1e-5  # after this gain a broken promise may be rounding, which o
 _MOST_WIDENINGS = 40
 
 
+def _random_demands(graph: Graph, random: np.random.Generator) -> np.ndarray:
+    """Those of random currents on the edges and leaks, which weigh all eigenvectors alike."""
+    currents = graph.adjacency()
+    currents.data = np.sqrt(currents.data) * random.standard_normal(currents.nnz)
+    demands = currents.sum(axis=1) - currents.sum(axis=0)
+    if graph.leak.size:
+        demands += np.sqrt(2 * graph.leak) * random.standard_normal(graph.n)
+    return demands
+
+
 class Measured(Sampled):
     """A level with the operator that it preconditions, and an `interval` for the eigenvalues of their product."""
 
     operator: Operator
 
     def __init__(self, level: Level, graph: Graph, run: Run) -> None:
-        """Lanczos starts from random currents on the edges, which weigh all eigenvectors alike."""
+        """`level` must be linear and have the float64 operator of the system that `graph` stands for."""
         assert level.operator
         self.below, self.operator, self.layout = level, level.operator, level.layout
         operator, link, work = self.operator, graph.link, Workspace(run.team, (), graph.n)
@@ -54,12 +62,8 @@ class Measured(Sampled):
             link.total(np.empty((1, 1, 1)))
             return float(np.einsum("i,i", a, b))
 
-        currents, start = graph.adjacency(), np.zeros(self.size)
-        currents.data = np.sqrt(currents.data) * run.random.standard_normal(currents.nnz)
-        demands = currents.sum(axis=1) - currents.sum(axis=0)
-        if graph.leak.size:
-            demands += np.sqrt(2 * graph.leak) * run.random.standard_normal(graph.n)
-        start[self.layout.slot] = demands
+        start = np.zeros(self.size)
+        start[self.layout.slot] = _random_demands(graph, run.random)
         link.carry(1)
         with link.scope("eigenvalue bounds"):
             link.exchange(start)
@@ -118,9 +122,7 @@ class Chebyshev(Loop):
         else:
             self._low = max(min(_BELOW * quotient, self._low / 2), self._low / 100)
 
-    def run(
-        self, reduction: np.ndarray, most: int, patience: float, report: Callable[[int, float], object] | None
-    ) -> tuple[int, bool]:
+    def run(self, reduction: np.ndarray, most: int, patience: float, report: Report) -> tuple[int, bool]:
         self._x[:] = 0
         self._precondition()
         initial = energy = self._inner(self._r)
@@ -131,12 +133,16 @@ class Chebyshev(Loop):
             rate = 2 * math.atanh(math.sqrt(self._low / self._high))  # k steps gain cosh(k rate)
             needed = (np.sqrt(energy[live] / initial[live]) / reduction[live]).max()
             planned = min(math.ceil(math.acosh(max(needed, 1)) / rate), most - steps)
-            stride, done, base = math.ceil(-math.log(_BETWEEN_CHECKS) / rate), 0, energy
+            stride = math.ceil(-math.log(_BETWEEN_CHECKS) / rate)
+            done, base = 0, energy  # the recurrence starts afresh on each interval
             while done < planned:
-                saved, count = (self._x.copy(), self._r.copy(), self._z.copy()), min(stride, planned - done)
+                saved, before = (self._x.copy(), self._r.copy(), self._z.copy()), energy
+                count = min(stride, planned - done)
                 self._steps(done, done + count)
-                done, steps, before, energy = done + count, steps + count, energy, self._inner(self._r)
-                excess = np.where(live, np.sqrt(energy / np.where(base > 0, base, 1)) * math.cosh(done * rate), 0)
+                done, steps = done + count, steps + count
+                energy = self._inner(self._r)
+                gained = np.sqrt(energy / np.where(base > 0, base, 1))
+                excess = np.where(live, gained * math.cosh(done * rate), 0)  # over the promise
                 if not excess.max() <= _TOLERATED:
                     break
                 if report:
@@ -148,12 +154,8 @@ class Chebyshev(Loop):
             if not exhausted:
                 self._widen(worst, energy[worst])
             if not energy[worst] <= before[worst]:
-                (self._x[:], self._r[:], self._z[:]), energy = saved, before
+                self._x[:], self._r[:], self._z[:] = saved
+                energy = before
             if exhausted:
                 return steps, False
         return steps, True
-
-
-def chebyshev_chain(level: Level, graph: Graph, run: Run) -> Chain:
-    """`level` must be linear and have the float64 operator of the system that `graph` stands for."""
-    return Chain(NO_FACTOR, Measured(level, graph, run), Chebyshev)

@@ -82,7 +82,8 @@ def dominant_subset(graph: Multigraph, run: Run) -> np.ndarray:
 
     In each pass some nodes propose themselves, low degrees first, and those that would break the rule withdraw.
     """
-    (tails, heads, weights), n, degrees = graph.arcs(), graph.n, graph.degrees()
+    tails, heads, weights = graph.arcs()
+    n, degrees = graph.n, graph.degrees()
 
     def weight_to(arcs: np.ndarray) -> np.ndarray:
         graph.exchange()
@@ -91,24 +92,30 @@ def dominant_subset(graph: Multigraph, run: Run) -> np.ndarray:
     allowed = weight_to(np.ones(tails.size)) / (1 + run.parameters.alpha)
     chosen, slack = np.zeros(n, bool), allowed
     for turn in range(run.parameters.subset_passes):
-        open_ = ~chosen & (slack >= 0) & (weight_to(chosen[heads] & (weights > slack[heads])) == 0)
-        priority = open_ * (1 + run.random.random(n)) / (1 + degrees)
+        too_heavy = weight_to(chosen[heads] & (weights > slack[heads]))  # for a chosen neighbour to take
+        eligible = ~chosen & (slack >= 0) & (too_heavy == 0)
+        priority = eligible * (1 + run.random.random(n)) / (1 + degrees)
+        # Of two rivals only one may propose. At first all neighbours are rivals, which gives an independent set.
         rivals = (2 * weights > np.minimum(slack[tails], slack[heads])) | (turn == 0)
         graph.exchange()
         proposed = priority > largest_at(tails, priority[heads] * rivals, n)
         proposed &= 2 * weight_to(priority[heads] > priority[tails]) <= slack
         broken = weight_to((chosen | proposed)[heads]) > allowed
-        chosen |= proposed & ~broken & (weight_to((chosen & broken)[heads]) == 0)
+        harmless = weight_to((chosen & broken)[heads]) == 0
+        chosen |= proposed & ~broken & harmless
         slack = allowed - weight_to(chosen[heads])
     return chosen
 
 
 def eliminate(graph: Multigraph, most_terminals: float, run: Run, outer: Link | None = None) -> Eliminated:
     """Remove one α-DD set, and more until few enough terminals are left or the rounds are used up."""
-    parameters, names, steps = run.parameters, np.arange(graph.n), list[JacobiStep]()
+    parameters, steps = run.parameters, list[JacobiStep]()
+    names = np.arange(graph.n)  # of the nodes that are left
     eliminated = np.zeros(graph.n, bool)
     with graph.scope("Eliminate"):
-        while names.size and len(steps) < parameters.elimination_rounds and (not steps or names.size > most_terminals):
+        while names.size and len(steps) < parameters.elimination_rounds:
+            if steps and names.size <= most_terminals:
+                break
             graph = spectral_sparsify(_without(graph, eliminated, run), run)
             with graph.scope("α-DD subset"):
                 eliminated = dominant_subset(graph, run)

@@ -27,7 +27,8 @@ def ritz_range(
     """
     z, last = first(r), np.zeros_like(r)
     beta = math.sqrt(max(inner(r, z), 0))
-    diagonal, beside, pivot, residual = list[float](), list[float](), math.inf, 1.0
+    diagonal, beside = list[float](), list[float]()  # of the tridiagonal matrix
+    pivot, residual = math.inf, 1.0  # of conjugate gradients
     while beta > 0 and len(diagonal) < steps:
         r, z = r / beta, z / beta
         image = second(z)

@@ -35,7 +35,7 @@ class Sampled(Level):
         return r, z, self.below.bind(work, r, z)
 
 
-def as_pass(z: np.ndarray, apply: Action) -> Pass:
+def _as_pass(z: np.ndarray, apply: Action) -> Pass:
     return Pass(np.empty(0), z, nothing, apply)
 
 
@@ -77,7 +77,7 @@ class SchurLevel(Sampled):
             for step in reversed(self.steps):
                 step.substitute(False, scratch, columns)
 
-        return as_pass(z, apply)
+        return _as_pass(z, apply)
 
 
 class Grounding(Sampled):
@@ -97,4 +97,4 @@ class Grounding(Sampled):
             z[: slots.size] = coarse_z[slots]
             z[self.grounded] -= coarse_z[ground]
 
-        return as_pass(z, apply)
+        return _as_pass(z, apply)

@@ -48,7 +48,8 @@ class Multigraph:
     @classmethod
     def of(cls, graph: Graph) -> Multigraph:
         """The graph, with a last node for the ground if it leaks. Its host must have no parallel edges."""
-        adjacency, host = graph.adjacency(), None if graph.link.silent else link_of(graph).host
+        adjacency = graph.adjacency()
+        host = None if graph.link.silent else link_of(graph).host
         edges = (np.column_stack(sp.triu(adjacency, 1).coords) if host is None else host.edges).astype(np.int64)
         weights = adjacency[edges[:, 0], edges[:, 1]] if len(edges) else np.zeros(0)
         leaking = np.flatnonzero(graph.leak)

@@ -45,7 +45,8 @@ def _splice(
     tails, heads, weights = graph.arcs()
     arcs = np.flatnonzero(chosen[tails])
     arcs = arcs[np.argsort(tails[arcs], kind="stable")]
-    nodes, starts, row = np.flatnonzero(chosen), np.r_[0, np.cumsum(degrees)], np.arange(degrees.size).repeat(degrees)
+    nodes, starts = np.flatnonzero(chosen), np.r_[0, np.cumsum(degrees)]
+    row = np.arange(degrees.size).repeat(degrees)
     pivots = np.bincount(row, weights[arcs], nodes.size)
     inverses = np.divide(1, pivots, out=np.zeros(nodes.size), where=pivots > 0)
     multipliers = weights[arcs] * inverses[row]
@@ -54,8 +55,10 @@ def _splice(
     factor = Factor((Block(arrays, (ACTION, graph.n, graph.m), graph.link(outer)),), kept.astype(INDEX))
 
     at = starts[:-1][degrees == 2]
-    first, second, untouched = arcs[at], arcs[at + 1], np.flatnonzero(~chosen[graph.edges].any(axis=1))
+    first, second = arcs[at], arcs[at + 1]  # the two arcs of each chosen node on a path
+    untouched = np.flatnonzero(~chosen[graph.edges].any(axis=1))
     edges = number[np.r_[graph.edges[untouched], np.column_stack([heads[first], heads[second]])]]
     series = np.minimum(weights[first], weights[second]) * np.maximum(multipliers[at], multipliers[at + 1])
-    guests, via = np.column_stack([number[heads[first]], tails[first]]), np.r_[untouched, second >> 1]
+    guests = np.column_stack([number[heads[first]], tails[first]])
+    via = np.r_[untouched, second >> 1]
     return factor, graph.derived(kept, guests, edges, np.r_[graph.weights[untouched], series], via).merged()

@@ -56,13 +56,15 @@ class Polynomial:
         missing from that is the error, but for chance. So the last doubling must also have gained little.
         """
         rank, columns, before = self.graph.n - 1, demands.shape[1], 0.0
-        allowed = loss * rank + _NOISE * math.sqrt(2 * rank * max(1 - rank / self.graph.m, 0) / columns)
+        deviation = math.sqrt(2 * rank * max(1 - rank / self.graph.m, 0) / columns)
+        allowed = loss * rank + _NOISE * deviation
         for degree, (x, residual) in enumerate(self._iterates(demands, self._step), 1):
             if degree not in _DEGREES:
                 continue
             self.graph.total()
             energy = float(np.einsum("ic,ic", x, demands + residual)) / columns
-            missing, gained, before = rank - energy, energy - before, energy
+            missing, gained = rank - energy, energy - before
+            before = energy
             if missing <= allowed and gained <= loss * rank:
                 self.degree = degree
                 return x

@@ -18,12 +18,8 @@ _MOST_STEPS = 5000  # a sketch only steers the sampling, so a hard system gets t
 
 def system_of(graph: Graph) -> System:
     weights = np.r_[-graph.values, graph.leak[graph.leak > 0]]
-    return System(graph, 0, *((weights.min(), weights.max()) if weights.size else (1.0, 1.0)))
-
-
-def engine_of(graph: Graph, run: Run) -> InnerSolver:
-    inner = run.parameters.inner
-    return run.make_solver(system_of(graph), run.parameters if inner == "minor" else inner, run.seed(), run.team)
+    lightest, heaviest = (weights.min(), weights.max()) if weights.size else (1.0, 1.0)
+    return System(graph, 0, lightest, heaviest)
 
 
 def free_graph(graph: Multigraph, terminal: np.ndarray) -> Graph:
@@ -40,8 +36,10 @@ class Sketches:
         self._columns, self._eps = run.parameters.sketch_columns, run.parameters.sketch_eps
 
     def _solver_of(self, graph: Graph) -> InnerSolver:
+        run, inner = self.run, self.run.parameters.inner
+        method = run.parameters if inner == "minor" else inner
         with self.graph.scope("inner solver"):
-            return engine_of(graph, self.run)
+            return run.make_solver(system_of(graph), method, run.seed(), run.team)
 
     @cached_property
     def _solver(self) -> InnerSolver:

@@ -20,8 +20,6 @@ class Ultra:
     sparsifier: Multigraph
     factor: Factor
     core: Multigraph
-    stretch: float
-    """The mean over all edges."""
 
 
 def sample_by_stretch(graph: Multigraph, in_forest: np.ndarray, stretch: np.ndarray, run: Run) -> Multigraph:
@@ -33,16 +31,16 @@ def sample_by_stretch(graph: Multigraph, in_forest: np.ndarray, stretch: np.ndar
     k = max(stretch[off_tree].mean(), 1e-300) / parameters.off_tree_share
     chance = np.where(in_forest, 1, np.clip(stretch / k, 1e-300, 1))
     keep = run.random.random(graph.m) < chance
-    scale = np.where(in_forest, max(k / parameters.sample_stretch, 1), 1 / np.where(keep, chance, 1))
+    tree_scale = max(k / parameters.sample_stretch, 1)
+    scale = np.where(in_forest, tree_scale, 1 / np.where(keep, chance, 1))
     return graph.reweighted(graph.weights * scale).subgraph(keep)
 
 
 def ultra_sparsify(graph: Multigraph, run: Run, outer: Link | None = None) -> Ultra:
     with graph.scope("UltraSparsify"):
         in_forest = low_stretch_forest(graph, run)
-        stretch = stretches(graph, in_forest)
-        sparsifier = sample_by_stretch(graph, in_forest, stretch, run)
+        sparsifier = sample_by_stretch(graph, in_forest, stretches(graph, in_forest), run)
         with graph.scope("leaves and paths"):
             sparsifier.aggregate()  # the degrees
             factor, core = prune(sparsifier, np.zeros(graph.n, bool), run, outer)
-    return Ultra(sparsifier, factor, core, float(stretch.mean()) if graph.m else 0.0)
+    return Ultra(sparsifier, factor, core)

@@ -73,8 +73,9 @@ def random_walk_schur(graph: Multigraph, eliminated: np.ndarray, run: Run) -> Mu
     resistance, passed = _walk(graph, eliminated, ends, chance.ravel(), run)
     weights = 1 / (walks * (1 / graph.weights[through] + resistance.reshape(-1, 2).sum(axis=1)))
     number = numbering(~eliminated)
-    guests = np.column_stack(np.divmod(np.unique(number[ends[passed[:, 0]]] * graph.n + passed[:, 1]), graph.n))
-    edges, via = number[np.r_[graph.edges[direct], ends.reshape(-1, 2)]], np.r_[direct, through]
-    return graph.derived(
-        np.flatnonzero(~eliminated), guests, edges, np.r_[graph.weights[direct], weights], via
-    ).merged()
+    walker, node = passed.T
+    visits = np.unique(number[ends[walker]] * graph.n + node)  # each pair of a terminal and a node on its walks, once
+    guests = np.column_stack(np.divmod(visits, graph.n))
+    edges = number[np.r_[graph.edges[direct], ends.reshape(-1, 2)]]
+    weights, via = np.r_[graph.weights[direct], weights], np.r_[direct, through]
+    return graph.derived(np.flatnonzero(~eliminated), guests, edges, weights, via).merged()
