@@ -17,8 +17,10 @@ from lapsolver._base.errors import InputError as _InputError
 from lapsolver._base.matrices import as_csr as _as_csr
 from lapsolver._systems.laplacian import laplacian as _laplacian
 from lapsolver._systems.mesh import mesh_laplacian as _mesh_laplacian
+from lapsolver.gallery._building import numbered as _numbered
+from lapsolver.gallery._building import unweighted as _unweighted
 from lapsolver.gallery._lattice import lattice as _in_place
-from lapsolver.gallery._networks import _ids, _unweighted, apex_grid, congested_grid, das_sarma, expander, k_tree, wheel
+from lapsolver.gallery._networks import apex_grid, congested_grid, das_sarma, expander, k_tree, wheel
 from lapsolver.gallery._networks import das_sarma_paths as das_sarma_paths
 
 __all__ = [
@@ -43,7 +45,7 @@ __all__ = [
 
 
 def _nodes(n: int, least: int = 1) -> _np.ndarray:
-    return _ids(1, _whole(n, "n", least))[0]
+    return _numbered(1, _whole(n, "n", least))[0]
 
 
 def _random(seed: int) -> _np.random.Generator:
@@ -83,7 +85,7 @@ def surface(n: int, seed: int = 0) -> _sp.csr_array:
     About one edge in six faces two angles that add up to over 180 degrees, and so has a negative weight.
     """
     side = round(_nodes(n, 4).size ** 0.5)
-    ids = _ids(side, side)
+    ids = _numbered(side, side)
     x, y = _np.indices((side, side)).reshape(2, -1) + _random(seed).uniform(-0.25, 0.25, (2, ids.size))
     height = 4 * _np.sin(x / 9) * _np.cos(y / 13)
     cells = _np.stack([ids[:-1, :-1], ids[1:, :-1], ids[1:, 1:], ids[:-1, 1:]], axis=-1).reshape(-1, 4)
@@ -115,14 +117,13 @@ def small_world(n: int, k: int = 4, rewired: float = 0.02, seed: int = 0) -> _sp
     if not 0 <= rewired <= 1:
         raise _InputError(f"rewired must be a share between 0 and 1, not {rewired!r}")
     far = (nodes + _np.arange(1, _whole(k, "k", 1) + 1)) % n
-    return _unweighted(
-        n, (nodes, _np.where(random.random(far.shape) < rewired, random.integers(n, size=far.shape), far))
-    )
+    moved = random.random(far.shape) < rewired
+    return _unweighted(n, (nodes, _np.where(moved, random.integers(n, size=far.shape), far)))
 
 
 def cliques(count: int, size: int) -> _sp.csr_array:
     """Cliques that each have one edge to a last, central node: a hard case for sampled elimination."""
-    ids = _ids(_whole(count, "count", 1), _whole(size, "size", 1))
+    ids = _numbered(_whole(count, "count", 1), _whole(size, "size", 1))
     a, b = _np.triu_indices(size, 1)
     return _unweighted(ids.size + 1, (ids[:, a], ids[:, b]), (ids.size, ids[:, 0]))
 

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import MAX_INDEX
+from lapsolver.gallery._building import check_size
 
 _ROWS_AT_ONCE = 2**15
 
@@ -17,8 +18,7 @@ _ROWS_AT_ONCE = 2**15
 def lattice(sides: Sequence[int]) -> sp.csr_array:
     """Nodes are in C order. Beside the result it holds only a few rows at a time."""
     n = math.prod(sides)
-    if n > MAX_INDEX:
-        raise InputError(f"the network would be past the limit of {MAX_INDEX:,} nodes")
+    check_size(n)
     if n == 1:
         return sp.csr_array((1, 1))
     sides = [side for side in sides if side > 1]

@@ -4,40 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from lapsolver._base.arguments import whole
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import MAX_INDEX
-from lapsolver._systems.laplacian import laplacian
-
-Nodes = NDArray[np.int64]
+from lapsolver.gallery._building import Nodes, numbered, unweighted
 
 
 def _at_least(name: str, value: int, least: int) -> int:
+    """As `whole`, but these functions also take a bool."""
     return whole(int(value) if isinstance(value, bool) else value, name, least)
 
 
-def _ids(rows: int, columns: int) -> Nodes:
-    if rows * columns > MAX_INDEX:
-        raise InputError(f"the network would be past the limit of {MAX_INDEX:,} nodes")
-    return np.arange(rows * columns).reshape(rows, columns)
-
-
-def _unweighted(n: int, *edges: tuple[Nodes | int, Nodes]) -> sp.csr_array:
-    """The Laplacian with an edge of weight 1 between the broadcast ends of each pair of arrays."""
-    u, v = np.concatenate([np.reshape(np.broadcast_arrays(*ends), (2, -1)) for ends in edges], axis=1)
-    return laplacian(sp.csr_array((np.ones(2 * len(u), bool), (np.r_[u, v], np.r_[v, u])), shape=(n, n)))
-
-
-def _lattice(ids: Nodes) -> list[tuple[Nodes, Nodes]]:
+def _grid_edges(ids: Nodes) -> list[tuple[Nodes, Nodes]]:
     return [(ids[:-1], ids[1:]), (ids[:, :-1], ids[:, 1:])]
 
 
 def das_sarma_paths(p: int, paths: int | None = None) -> Nodes:
     """Return the nodes of the paths of ``das_sarma(p, paths)``, one path to a row."""
     p = _at_least("p", p, 1)
-    return _ids((p - 2) * 2**p + 3 if paths is None else _at_least("paths", paths, 1), 2**p)
+    return numbered((p - 2) * 2**p + 3 if paths is None else _at_least("paths", paths, 1), 2**p)
 
 
 def das_sarma(p: int, paths: int | None = None) -> sp.csr_array:
@@ -49,26 +34,26 @@ def das_sarma(p: int, paths: int | None = None) -> sp.csr_array:
     ids = das_sarma_paths(p, paths)
     tree = ids.size + np.arange(2 * ids.shape[1] - 1)
     branches = tree[np.arange(len(tree) - 1) // 2], tree[1:]
-    return _unweighted(ids.size + len(tree), (ids[:, :-1], ids[:, 1:]), branches, (tree[-ids.shape[1] :], ids))
+    return unweighted(ids.size + len(tree), (ids[:, :-1], ids[:, 1:]), branches, (tree[-ids.shape[1] :], ids))
 
 
 def wheel(n: int) -> sp.csr_array:
     """Return a cycle on the nodes 1 to n - 1, each also joined to the hub, node 0."""
-    rim = _ids(1, _at_least("n", n, 4))[0, 1:]
-    return _unweighted(n, (rim, np.roll(rim, 1)), (0, rim))
+    rim = numbered(1, _at_least("n", n, 4))[0, 1:]
+    return unweighted(n, (rim, np.roll(rim, 1)), (0, rim))
 
 
 def apex_grid(side: int) -> sp.csr_array:
     """Return a square grid, numbered by rows, and a last node joined to all others."""
     side = _at_least("side", side, 1)
-    ids = _ids(side, side)
-    return _unweighted(ids.size + 1, *_lattice(ids), (ids.size, ids))
+    ids = numbered(side, side)
+    return unweighted(ids.size + 1, *_grid_edges(ids), (ids.size, ids))
 
 
 def k_tree(n: int, k: int, seed: int = 0) -> sp.csr_array:
     """Return a random graph of treewidth k: each node after the first k + 1 joins k nodes of an earlier clique."""
     k = _at_least("k", k, 1)
-    nodes = _ids(1, _at_least("n", n, k + 1))[0]
+    nodes = numbered(1, _at_least("n", n, k + 1))[0]
     rng = np.random.default_rng(_at_least("seed", seed, 0))
     earlier, swapped = rng.integers(k, np.maximum(nodes, k + 1)), rng.integers(k + 1, size=n)
     joined = np.tile(np.arange(k), (n, 1))  # a node and its row are a clique
@@ -76,17 +61,17 @@ def k_tree(n: int, k: int, seed: int = 0) -> sp.csr_array:
         joined[v] = joined[earlier[v]]
         if swapped[v] < k:
             joined[v, swapped[v]] = earlier[v]
-    return _unweighted(n, (nodes[:k, None], nodes[:k]), (nodes[k:, None], joined[k:]))
+    return unweighted(n, (nodes[:k, None], nodes[:k]), (nodes[k:, None], joined[k:]))
 
 
 def expander(n: int, degree: int = 8, seed: int = 0) -> sp.csr_array:
     """Return the union of degree / 2 random Hamiltonian cycles. A repeated edge counts once."""
-    nodes = _ids(1, _at_least("n", n, 3))[0]
+    nodes = numbered(1, _at_least("n", n, 3))[0]
     if _at_least("degree", degree, 4) % 2:
         raise InputError(f"degree must be even, not {degree}")
     rng = np.random.default_rng(_at_least("seed", seed, 0))
     cycles = np.array([rng.permutation(nodes) for _ in range(degree // 2)])
-    return _unweighted(n, (cycles, np.roll(cycles, 1, axis=1)))
+    return unweighted(n, (cycles, np.roll(cycles, 1, axis=1)))
 
 
 def congested_grid(side: int) -> tuple[sp.csr_array, list[Nodes]]:
@@ -95,5 +80,5 @@ def congested_grid(side: int) -> tuple[sp.csr_array, list[Nodes]]:
     Part i is row i with column i. So no fewer than `side` instances of disjoint parts cover them.
     """
     side = _at_least("side", side, 1)
-    ids = _ids(side, side)
-    return _unweighted(ids.size, *_lattice(ids)), [np.union1d(ids[i], ids[:, i]) for i in range(side)]
+    ids = numbered(side, side)
+    return unweighted(ids.size, *_grid_edges(ids)), [np.union1d(ids[i], ids[:, i]) for i in range(side)]
