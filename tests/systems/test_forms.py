@@ -219,13 +219,31 @@ def test_the_error_bound_allows_for_rounding_x_across_a_tight_edge():
 
 @pytest.mark.parametrize("scale", [3, 3 * 2**20], ids=["narrow", "wide"])
 def test_the_error_bound_allows_for_rounding_x_when_y_is_exact(scale):
-    """Both ends of a tight edge have y = 0.1, which the engine finds exactly. All the error is from rounding v y."""
-    tight, leak, y = 3 * 2**44, 4, 0.1
+    """Both ends of a tight edge have y = 0.3, which the engine finds exactly. All the error is from rounding v y."""
+    tight, leak, y = 3 * 2**44, 4, 0.3
     A = from_edges(2, [0], [1], [float(tight)], [leak, 0]).toarray() / [1, scale]
     solution = Solver(A).run([leak * y, 0], eps=1e-6, x0=[y, scale * y])
     first, second = Fraction(solution.x[0]) - Fraction(y), Fraction(solution.x[1]) / scale - Fraction(y)
     error = math.sqrt((leak * first**2 + tight * (second - first) ** 2) / (leak * Fraction(y) ** 2))
     assert solution.converged and 1e-10 < error <= solution.error_bound <= 30 * error
+
+
+def test_the_bounds_allow_for_rounding_when_the_offset_of_held_values_returns():
+    """The drop across the tight edge is under half a unit in the last place of x."""
+    tight = 2**44
+    solution = Solver(from_edges(3, [0, 1], [1, 2], [1.0, tight])).run([0, 0, 1], eps=1e-3, fixed={0: 1024})
+    assert solution.x.tolist() == [1024, 1025, 1025]
+    assert solution.node_error >= 1 / tight and solution.error_bound >= math.sqrt(1 / tight) / 1025
+
+
+def test_the_error_bound_allows_for_rounding_when_x_is_recentred():
+    """Wide scales of the rows anchor y at the tight edge, where x has fewer digits for the drop."""
+    tight, rows, current = 2**44, np.array([1, 1, 2.0**20]), 0.3
+    A = diagonal(rows) @ from_edges(3, [0, 1], [1, 2], [tight, 1.0])
+    solution = Solver(A).run(rows * [current, 0, -current], eps=1e-6)
+    x, current = [Fraction(value) for value in solution.x], Fraction(current)
+    energy = tight * (x[0] - x[1] - current / tight) ** 2 + (x[1] - x[2] - current) ** 2
+    assert solution.converged and 1e-12 < math.sqrt(energy) / current <= solution.error_bound
 
 
 def test_a_nearly_regular_normalised_laplacian_is_not_taken_for_a_slight_deficit():
