@@ -107,7 +107,7 @@ class Parameters:
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
             if field.type == "int":
-                whole(value, name, 1)
+                object.__setattr__(self, name, whole(value, name, 1))  # a narrow numpy integer would overflow
             elif field.type == "float" and positive(value, name) >= 1 and name in _SHARES:
                 raise InputError(f"{name} must be below 1, not {value!r}")
         one_of(self.inner, "inner", ("auto", "jacobi", "multigrid", "cholesky", "minor"))

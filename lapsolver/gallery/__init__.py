@@ -52,6 +52,15 @@ def _random(seed: int) -> _np.random.Generator:
     return _np.random.default_rng(_whole(seed, "seed", 0))
 
 
+def _between(value: float, name: str, most: float) -> float:
+    try:
+        if 0 <= value <= most:
+            return value
+    except (TypeError, ValueError):
+        pass
+    raise _InputError(f"{name} must be a number between 0 and {most}, not {value!r}")
+
+
 def grid(*sides: int) -> _sp.csr_array:
     """A lattice with so many nodes along each axis, numbered in C order."""
     if not sides:
@@ -96,7 +105,8 @@ def nearest_neighbours(n: int, k: int = 16, dimension: int = 3, seed: int = 0) -
     """n random points in a cube, each joined to its k nearest."""
     from scipy.spatial import KDTree
 
-    nodes = _nodes(n, _whole(k, "k", 1) + 1)
+    k = _whole(k, "k", 1)
+    nodes = _nodes(n, k + 1)
     points = _random(seed).random((n, _whole(dimension, "dimension", 1)))
     return _unweighted(n, (nodes[:, None], KDTree(points).query(points, k + 1)[1]))
 
@@ -107,17 +117,19 @@ def power_law(n: int, degree: int = 12, exponent: float = 2.3, seed: int = 0) ->
         raise _InputError(f"exponent must be above 1, not {exponent!r}")
     random = _random(seed)
     appeal = random.permutation((_nodes(n) + 5.0) ** (-1 / (exponent - 1)))
-    ends = random.choice(n, (2, n * _whole(degree, "degree", 1) // 2), p=appeal / appeal.sum())
+    if not appeal.any():
+        raise _InputError(
+            f"exponent {exponent!r} is so near 1 that every node's share of the edges underflows; raise it"
+        )
+    ends = random.choice(n, (2, appeal.size * _whole(degree, "degree", 1) // 2), p=appeal / appeal.sum())
     return _unweighted(n, (ends[0], ends[1]))
 
 
 def small_world(n: int, k: int = 4, rewired: float = 0.02, seed: int = 0) -> _sp.csr_array:
     """A ring on which each node is joined to the next k, with a share of the far ends moved at random."""
     nodes, random = _nodes(n)[:, None], _random(seed)
-    if not 0 <= rewired <= 1:
-        raise _InputError(f"rewired must be a share between 0 and 1, not {rewired!r}")
     far = (nodes + _np.arange(1, _whole(k, "k", 1) + 1)) % n
-    moved = random.random(far.shape) < rewired
+    moved = random.random(far.shape) < _between(rewired, "rewired", 1)
     return _unweighted(n, (nodes, _np.where(moved, random.integers(n, size=far.shape), far)))
 
 
@@ -131,7 +143,5 @@ def cliques(count: int, size: int) -> _sp.csr_array:
 def reweighted(L: _sp.csr_array, decades: float, seed: int = 0) -> _sp.csr_array:
     """The graph of L with each weight multiplied by a log-uniform factor, over `decades` centred on 1."""
     upper = -_sp.triu(_as_csr(L, "L"), 1, format="csr")
-    if not 0 <= decades <= 250:
-        raise _InputError(f"decades must be between 0 and 250, not {decades!r}")
-    upper.data *= 10 ** (decades * (_random(seed).random(upper.nnz) - 0.5))
+    upper.data *= 10 ** (_between(decades, "decades", 250) * (_random(seed).random(upper.nnz) - 0.5))
     return _laplacian(upper + upper.T)

@@ -66,10 +66,22 @@ class Reduction:
             demands[self.places] = v[self.terminals]
             if not self._substitute:
                 v = np.zeros_like(v)
-            v[self.terminals] = np.ldexp(np.asarray(solve(demands), float)[self.places], given.exponent)
+            v[self.terminals] = np.ldexp(_potentials(solve, demands)[self.places], given.exponent)
             if self._substitute:
                 self._substitute(False, v)
         return np.ldexp(v, -given.exponent)
+
+
+def _potentials(solve: Callable[[np.ndarray], np.ndarray], demands: np.ndarray) -> np.ndarray:
+    result = solve(demands)
+    wanted = f"solve must return a potential for each of the {demands.size} rows of the reduction's laplacian"
+    try:
+        potentials = np.asarray(result, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{wanted}, not this {type(result).__name__}") from None
+    if potentials.shape != demands.shape:
+        raise InputError(f"{wanted}, not an array of shape {potentials.shape}")
+    return potentials
 
 
 @contextlib.contextmanager

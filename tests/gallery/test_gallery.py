@@ -43,3 +43,22 @@ def test_reweighting_spans_its_decades_and_follows_its_seed():
 def test_bad_sizes(make):
     with pytest.raises(InputError):
         make()
+
+
+def test_a_narrow_integer_gives_the_same_graph():
+    assert (gallery.power_law(np.int16(6000)) != gallery.power_law(6000)).nnz == 0
+    assert (gallery.nearest_neighbours(200, np.int8(127)) != gallery.nearest_neighbours(200, 127)).nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("rewired", lambda: gallery.small_world(9, rewired="some")),
+        ("rewired", lambda: gallery.small_world(9, rewired=1.5)),
+        ("decades", lambda: gallery.reweighted(gallery.path(3), None)),
+        ("exponent", lambda: gallery.power_law(100, exponent=1.0001)),
+    ],
+)
+def test_a_bad_number_is_named(name, make):
+    with pytest.raises(InputError, match=name):
+        make()

@@ -168,3 +168,15 @@ def test_blocks_on_next_to_nothing(block, L):
     np.testing.assert_allclose(
         L @ result.lift(L @ np.arange(L.shape[0]), pinv(result.laplacian).dot), L @ np.arange(L.shape[0])
     )
+
+
+def test_a_narrow_integer_is_the_same_parameter():
+    L = gallery.grid(12, 12)
+    narrow, plain = (paper.eliminate(L, parameters=Parameters(walks=walks)) for walks in (np.int8(20), 20))
+    assert (narrow.laplacian != plain.laplacian).nnz == 0
+
+
+@pytest.mark.parametrize("solve", [lambda v: np.ones(144), lambda v: v[:, None], lambda v: (v, 0)])
+def test_lift_refuses_a_solve_of_the_wrong_shape(solve):
+    with pytest.raises(InputError, match="a potential for each"):
+        paper.eliminate(gallery.grid(12, 12)).lift(np.ones(144), solve)
