@@ -1,1 +1,1 @@
-"""The kernels that read text files."""
+"""The kernels that read and print tables of text."""

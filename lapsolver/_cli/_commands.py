@@ -1,8 +1,7 @@
-"""`resistance`, `fiedler` and `info`, and the summaries that the commands share."""
+"""`resistance`, `fiedler` and `info`."""
 
 from __future__ import annotations
 
-import math
 from argparse import Namespace
 from typing import Any
 
@@ -13,46 +12,9 @@ import lapsolver
 from lapsolver._cli import _plots
 from lapsolver._cli._console import Console
 from lapsolver._cli._inputs import components, decoding, load_graph, load_mass, make_solver, typed_rows
-from lapsolver._files import GraphFile, read_pairs
+from lapsolver._cli._summary import describe, titled
+from lapsolver._files import read_pairs
 from lapsolver._files.output import check_fit
-from lapsolver._solver.solution import Solution
-
-
-def describe(graph: GraphFile) -> dict[str, Any]:
-    pattern = graph.matrix
-    if graph.kind == "system":  # an identity row lacks the mirror images of its column
-        pattern = abs(pattern) + abs(pattern.T)
-    edges = (pattern.count_nonzero() - np.count_nonzero(pattern.diagonal())) // 2
-    summary = {"format": graph.format, "kind": graph.kind, "nodes": graph.nodes.size, "edges": int(edges)}
-    if graph.columns:
-        summary |= {"columns_used": graph.columns.used, "columns_dropped": graph.columns.dropped}
-    return summary
-
-
-def outcome(solution: Solution) -> dict[str, Any]:
-    """For a block, of its worst column."""
-    return {
-        "method": solution.method,
-        "iterations": int(np.max(solution.iterations, initial=0)),
-        "error_bound": _rounded_up(float(np.max(solution.error_bound, initial=0))),
-        "node_error": _rounded_up(float(np.max(solution.node_error, initial=0))),
-        "certified": solution.certified,
-        "residual": _rounded_up(float(np.max(solution.residual, initial=0))),
-    }
-
-
-def _rounded_up(value: float) -> float:
-    """To three digits, so that a printed bound is still a bound."""
-    if not math.isfinite(value):
-        return value
-    short = float(f"{value:.2e}")
-    return short if short >= value else float(f"{short + 10.0 ** (math.floor(math.log10(short)) - 2):.2e}")
-
-
-def titled(title: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    if values.ndim == 1:
-        return {title: values}
-    return {f"{title}_{k + 1}": column for k, column in enumerate(values.T)}
 
 
 def resistance(options: Namespace, console: Console) -> None:
@@ -63,7 +25,8 @@ def resistance(options: Namespace, console: Console) -> None:
         pairs = read_pairs(options.pairs, graph.nodes, **decoding(options))
     else:
         pairs = typed_rows(graph, [node for pair in options.pair for node in pair]).reshape(-1, 2)
-    eps = (0.3 if options.edges else 1e-8) if options.eps is None else options.eps
+    usual_eps = 0.3 if options.edges else 1e-8
+    eps = usual_eps if options.eps is None else options.eps
     if options.output:
         check_fit(options.output, len(pairs))
     with console.timed():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import json
 import math
-import os
 import sys
 import threading
 import time
@@ -16,13 +15,12 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from lapsolver._base.errors import InputError, hearer
+from lapsolver._base.errors import hearer
+from lapsolver._cli._targets import check_targets
 from lapsolver._files import GraphFile, write_table
-from lapsolver._files.output import check_fit, check_name, is_raster, suffixes, write_raster
+from lapsolver._files.output import check_fit, is_raster, write_raster
 
-JSON_VERSION = 1
-_INPUTS, _OUTPUTS = ("input", "rhs", "fixed", "pairs", "mass", "positions"), ("output", "flow", "plot")
-_WHOLE = (".xlsx", ".tif", ".tiff")  # formats that cannot be written in parts
+_JSON_VERSION = 1
 _PREVIEW = 10  # rows of a long table on a terminal
 
 
@@ -75,7 +73,7 @@ class Console(event.Listener):
         pass
 
     def _line(self, text: str) -> None:
-        print("\r\033[K" * sys.stderr.isatty() + f"lapsolver: {text}", file=sys.stderr, flush=True)
+        print(_erase_line() + f"lapsolver: {text}", file=sys.stderr, flush=True)
 
     def note(self, text: str, warning: bool = False) -> None:
         """A warning is printed at once. A mere note waits for the report, so that an error stands alone."""
@@ -103,7 +101,7 @@ class Console(event.Listener):
         finally:
             done.set()
             counter.join()
-            print("\r\033[K" * sys.stderr.isatty(), end="", file=sys.stderr, flush=True)
+            print(_erase_line(), end="", file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
     def timed(self) -> Iterator[None]:
@@ -155,40 +153,27 @@ class Console(event.Listener):
             write_table(output, table)
             summary, table = {**summary, "output": output}, None
         if self._options.json:
-            record = {"version": JSON_VERSION, **summary, "notes": self._said, **({"table": table} if table else {})}
+            record = {"version": _JSON_VERSION, **summary, "notes": self._said, **({"table": table} if table else {})}
             print(json.dumps(_plain(record), allow_nan=False))
             return
         if table:
-            rows = len(next(iter(table.values())))
-            preview = sys.stdout.isatty() and rows > 4 * _PREVIEW and not output
-            self.write("-", {title: column[: _PREVIEW if preview else None] for title, column in table.items()})
-            if preview:
-                print(f"... {rows - _PREVIEW:,} more rows; give --output FILE, or redirect, for all")
-            sys.stdout.flush()
+            self._print_table(table, may_be_cut=not output)
         lines = [f"{name.replace('_', ' '):<24}{_shown(value)}" for name, value in summary.items()]
-        print("\n".join(lines + ["", text] * bool(text)), file=sys.stderr if self._printed_table else sys.stdout)
+        if text:
+            lines += ["", text]
+        print("\n".join(lines), file=sys.stderr if self._printed_table else sys.stdout)
+
+    def _print_table(self, table: dict[str, np.ndarray], may_be_cut: bool) -> None:
+        rows = len(next(iter(table.values())))
+        if may_be_cut and sys.stdout.isatty() and rows > 4 * _PREVIEW:
+            self.write("-", {title: column[:_PREVIEW] for title, column in table.items()})
+            print(f"... {rows - _PREVIEW:,} more rows; give --output FILE, or redirect, for all", flush=True)
+        else:
+            self.write("-", table)
 
 
-def check_targets(options: Namespace) -> None:
-    """Before any work, refuse outputs that cannot be written or would replace an input or each other."""
-    given = vars(options)
-    if given.get("flow") == "-" and (options.json or options.output in (None, "-")):
-        raise InputError("--flow - needs standard output to itself; give --output FILE, and leave out --json")
-    if given.get("mpi") and options.output and (suffixes(options.output)[1] or suffixes(options.output)[0] in _WHOLE):
-        raise InputError(f"--output {options.output}: with --mpi each rank writes a part; choose .csv, .tsv or .npy")
-    seen: dict[str, str] = {}
-    for name in (*_INPUTS, *_OUTPUTS):
-        path = given.get(name)
-        if not path or path == "-":
-            continue
-        real = os.path.realpath(os.path.expanduser(path))
-        if name in _OUTPUTS and real in seen and not real.startswith(os.devnull):
-            raise InputError(f"--{name} {path} would overwrite the {seen[real]} file; choose another name")
-        if name in _OUTPUTS and not os.path.exists(path) and not os.path.isdir(os.path.dirname(real)):
-            raise InputError(f"--{name} {path}: the folder does not exist")
-        if name in ("output", "flow"):
-            check_name(path)
-        seen[real] = name
+def _erase_line() -> str:
+    return "\r\033[K" if sys.stderr.isatty() else ""
 
 
 def _shown(value: Any) -> str:

@@ -30,10 +30,11 @@ def draw_solution(
 ) -> None:
     """The first column's potentials; a raster's currents too; and the convergence, if there were steps to show."""
     x = x if x.ndim == 1 else x[:, 0]
-    panels = [(x, "Potential", linear_scale(x))]
+    panels = [(x, "Potential", _linear_scale(x))]
     if graph.grid:
         through = current_through(graph.matrix, x)
-        panels += [(through, "Current density", current_scale(through))] if (through > 0).any() else []
+        if (through > 0).any():
+            panels.append((through, "Current density", _current_scale(through)))
     load = b if b.ndim == 1 else b[:, 0]
     marked = {"source": np.flatnonzero(load > 0), "sink": np.flatnonzero(load < 0), "fixed": fixed}
     if np.count_nonzero(load) > _MOST_MARKED:
@@ -58,7 +59,7 @@ def draw_solution(
 def draw_vector(path: str, graph: GraphFile, values: np.ndarray, title: str) -> None:
     chart = choose_map(graph, values)
     drawing = figure(chart.width, chart.height + 0.6)
-    _draw_values(drawing.subplots(), chart, values, title, linear_scale(values))
+    _draw_values(drawing.subplots(), chart, values, title, _linear_scale(values))
     drawing.suptitle(chart.extent, color="0.3")
     _plots.save(drawing, path)
 
@@ -72,12 +73,15 @@ def _draw_values(axes: Any, chart: Map, values: np.ndarray, title: str, scale: S
     axes.set_title(title)
 
 
-def linear_scale(values: np.ndarray) -> Scale:
+def _linear_scale(values: np.ndarray) -> Scale:
     """Diverging from zero for signed values. The peaks at a source or a sink are cut off, or all else would be pale."""
     finite = values[np.isfinite(values)]
     low, high = finite.min(initial=np.inf), finite.max(initial=-np.inf)
-    if not low < high:
-        return Scale("viridis", Normalize(*(low + np.array([-1, 1]) * (abs(low) or 1) if finite.size else (0, 1))))
+    if not finite.size:
+        return Scale("viridis", Normalize(0, 1))
+    if low == high:
+        margin = abs(low) or 1
+        return Scale("viridis", Normalize(low - margin, low + margin))
     if min(-low, high) <= 1e-6 * (high - low):
         return Scale("viridis", Normalize(low, high))
     peak, most = max(-low, high), float(np.quantile(abs(finite), 0.99))
@@ -87,7 +91,7 @@ def linear_scale(values: np.ndarray) -> Scale:
     return Scale("RdBu_r", Normalize(-reach, reach))
 
 
-def current_scale(through: np.ndarray) -> Scale:
+def _current_scale(through: np.ndarray) -> Scale:
     low, high = np.quantile(through[through > 0], [0.1, 0.999])
     low = np.clip(low, 1e-3 * high, 0.5 * high)
     return Scale("inferno", LogNorm(low, high, clip=True))

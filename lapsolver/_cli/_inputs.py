@@ -1,4 +1,4 @@
-"""The graph and the right-hand side that a command line names."""
+"""The graph, the nodes and the values that a command line names."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ READING = (*Choices._fields, "encoding", "decimal", "sheet")
 
 def load_graph(options: Namespace, console: Console) -> GraphFile:
     with console.busy("reading"):
-        if options.input.startswith("gallery:") and not os.path.exists(options.input):
+        if is_gallery(options.input):
             if given := [name for name in READING if getattr(options, name)]:
                 raise InputError(f"--{given[0].replace('_', '-')} is for files, not for gallery graphs")
-            graph = gallery_graph(options.input, bool(vars(options).get("plot")))
+            graph = _gallery_graph(options.input, bool(vars(options).get("plot")))
         else:
             graph = read_graph(options.input, **{name: getattr(options, name) for name in READING})
     for note in graph.notes:
@@ -47,9 +47,8 @@ def load_graph(options: Namespace, console: Console) -> GraphFile:
 
 
 def _part(graph: GraphFile, rows: np.ndarray) -> GraphFile:
-    kept = {
-        name: getattr(graph, name)[rows] for name in ("nodes", "positions", "mass") if getattr(graph, name) is not None
-    }
+    on_nodes = {"nodes": graph.nodes, "positions": graph.positions, "mass": graph.mass}
+    kept: dict[str, Any] = {name: values[rows] for name, values in on_nodes.items() if values is not None}
     if graph.faces is not None:
         kept["faces"] = np.searchsorted(rows, graph.faces[np.isin(graph.faces, rows).all(axis=1)])
     return replace(graph, matrix=graph.matrix[rows][:, rows], **kept)
@@ -82,7 +81,11 @@ def components(graph: GraphFile) -> np.ndarray:
     return connected_components(graph.matrix != 0, directed=False)[1]
 
 
-def gallery_graph(spec: str, drawn: bool = False) -> GraphFile:
+def is_gallery(name: str) -> bool:
+    return name.startswith("gallery:") and not os.path.exists(name)
+
+
+def _gallery_graph(spec: str, drawn: bool) -> GraphFile:
     """``gallery:NAME:A,B,key=C``, where ``decades=D`` spreads the weights."""
     name, _, arguments = spec.removeprefix("gallery:").partition(":")
     if name not in GALLERY:
@@ -100,10 +103,10 @@ def gallery_graph(spec: str, drawn: bool = False) -> GraphFile:
     except (SyntaxError, TypeError, ValueError):
         wanted = ", ".join(inspect.signature(function).parameters)
         raise InputError(f"{spec}: {name} takes numbers for: {wanted}; for example gallery:grid:30,40") from None
-    nodes = np.arange(L.shape[0])
-    positions = (
-        np.c_[nodes % numbers[1], nodes // numbers[1]] if drawn and name == "grid" and len(numbers) == 2 else None
-    )
+    nodes, positions = np.arange(L.shape[0]), None
+    if drawn and name == "grid" and len(numbers) == 2:
+        row, column = np.divmod(nodes, numbers[1])
+        positions = np.c_[column, row]
     return GraphFile(L, nodes, "adjacency", "gallery", positions=positions)
 
 
@@ -111,13 +114,6 @@ def make_solver(options: Namespace, console: Console, graph: GraphFile, accounta
     with console.busy("setting up"):
         settings = {name: getattr(options, name) for name in ("method", "seed", "threads")}
         return Solver(graph.matrix, accountant=accountant, **settings)
-
-
-def check_demand(options: Namespace) -> None:
-    if options.rhs is not None and options.source is not None:
-        raise InputError("give either --rhs or --source, not both")
-    if (options.source is None) != (options.sink is None):
-        raise InputError("--source and --sink go together")
 
 
 def decoding(options: Namespace) -> dict[str, Any]:
@@ -132,13 +128,17 @@ def read_values(path: str, options: Namespace, graph: GraphFile, missing: float 
 def load_mass(options: Namespace, graph: GraphFile) -> tuple[str, Any]:
     """Where the masses come from, and what `lowest_eigenpairs` takes for them."""
     name = options.mass or ("none" if graph.mass is None else "mesh")
-    if name == "mesh" and graph.mass is None:
-        raise InputError("--mass mesh is for a triangle mesh; give a file of masses, or degree")
-    if name == "mesh" and graph.mass is not None and not graph.mass.all():
-        node = graph.nodes[graph.mass.argmin()]
-        raise InputError(f"vertex {node} is in no triangle, so it has no mass; --largest-component drops it")
-    if name in ("none", "mesh", "degree"):
-        return name, {"none": None, "mesh": graph.mass, "degree": name}[name]
+    if name == "none":
+        return name, None
+    if name == "degree":
+        return name, name
+    if name == "mesh":
+        if graph.mass is None:
+            raise InputError("--mass mesh is for a triangle mesh; give a file of masses, or degree")
+        if not graph.mass.all():
+            node = graph.nodes[graph.mass.argmin()]
+            raise InputError(f"vertex {node} is in no triangle, so it has no mass; --largest-component drops it")
+        return name, graph.mass
     if holds_square_matrix(Source(name, options.encoding)):
         return name, read_graph(name, kind="system", encoding=options.encoding, decimal=options.decimal).matrix
     mass = read_values(name, options, graph, np.nan)
@@ -147,24 +147,3 @@ def load_mass(options: Namespace, graph: GraphFile) -> tuple[str, Any]:
     if not (mass > 0).all():
         raise InputError(f"{name}: node {graph.nodes[(mass > 0).argmin()]} needs a positive mass")
     return name, mass
-
-
-def load_demand(options: Namespace, console: Console, graph: GraphFile, solver: Solver) -> np.ndarray:
-    if options.rhs is not None:
-        return read_values(options.rhs, options, graph)
-    engine, n = solver._engine, graph.nodes.size
-    group = engine.forest.labels()
-    if options.source is not None:
-        source, sink = typed_rows(graph, [options.source, options.sink])
-        if source == sink:
-            raise InputError("--source and --sink are the same node")
-        if group[source] != group[sink] and not engine.system.covered and not vars(options).get("fixed"):
-            raise InputError(f"no path joins {options.source} to {options.sink}, so no current can flow between them")
-        return np.bincount([source, sink], [1.0, -1.0], n)
-    console.note(f"b is random, from --seed {options.seed}; --rhs, or --source and --sink, give another")
-    b = np.random.default_rng(options.seed).standard_normal(n)
-    if engine.system.form:  # whose null vectors are not constant
-        return graph.matrix @ b
-    b = np.r_[b, -b] if engine.system.covered else b
-    means = np.bincount(group, b) / np.maximum(np.bincount(group), 1)
-    return (b - means[group] * (group > 0))[:n]

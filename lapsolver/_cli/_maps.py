@@ -150,8 +150,14 @@ class GraphMap(Map):
         axes.add_collection(LineCollection(lines, colors="0.7", linewidths=0.3 if large else 0.8, rasterized=large))
         nodes = random.permutation(count)[:_MOST_DRAWN]
         nodes = nodes[np.argsort(abs(values[nodes]))]  # the extremes on top
-        size = np.clip((14_000 if self.shows_nodes else 130_000 if large else 40_000) / max(count, 1), 1.5, 160)
-        outline = {"edgecolors": "0.35", "linewidths": 0.6 if self.shows_nodes else 0.2 * (not large)}
+        if self.shows_nodes:
+            ink, rim = 14_000, 0.6  # the area of all dots together, and the width of their outlines, in points
+        elif large:
+            ink, rim = 130_000, 0.0
+        else:
+            ink, rim = 40_000, 0.2
+        size = np.clip(ink / max(count, 1), 1.5, 160)
+        outline = {"edgecolors": "0.35", "linewidths": rim}
         dots = axes.scatter(
             *self.at[nodes].T, size, values[nodes], zorder=2, rasterized=large, **outline, **scale._asdict()
         )

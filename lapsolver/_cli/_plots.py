@@ -8,6 +8,7 @@ from typing import Any
 
 from lapsolver._base.errors import InputError
 from lapsolver._files import atomic
+from lapsolver._files.voice import missing_extra
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -16,7 +17,7 @@ def check(path: str | None) -> None:
     if path and Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
     if path and not importlib.util.find_spec("matplotlib"):
-        raise InputError("--plot needs matplotlib: install the extra `plot`, as in pip install '.[plot]'")
+        raise InputError(f"--plot {missing_extra('matplotlib', 'plot')}")
 
 
 def save(drawing: Any, path: str) -> None:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import io
-import os
 import sys
 from argparse import Namespace
 
 import numpy as np
 
 from lapsolver._base.errors import InputError
-from lapsolver._cli._commands import outcome, titled
 from lapsolver._cli._console import Console
-from lapsolver._cli._inputs import check_demand, load_graph
+from lapsolver._cli._demand import check_demand, no_path, note_random
+from lapsolver._cli._inputs import is_gallery, load_graph
 from lapsolver._cli._status import fail
+from lapsolver._cli._summary import graph_summary, outcome, titled
 from lapsolver._files.ids import whole_number
 from lapsolver._files.part import Part
 from lapsolver._files.voice import shown
@@ -60,9 +60,7 @@ def _solve(options: Namespace, ranks: Ranks) -> None:
             write_rows(options.output, graph.blocks, {"node": graph.nodes, **titled("potential", x)})
             matrix, blocks = graph.matrix, graph.blocks
             edges = ranks.count(np.count_nonzero(matrix.data) - np.count_nonzero(matrix.diagonal(blocks.first))) // 2
-            summary = {"format": graph.format, "kind": graph.kind, "nodes": blocks.total, "edges": edges}
-            if graph.columns:
-                summary |= {"columns_used": graph.columns.used, "columns_dropped": graph.columns.dropped}
+            summary = graph_summary(graph, blocks.total, edges)
             summary |= {**outcome(solution), "seconds": console.seconds, "ranks": ranks.size}
             if not ranks.rank:
                 with contextlib.redirect_stdout(sys.stdout if options.output else sys.stderr):
@@ -84,7 +82,7 @@ def _tell(console: Console, source: Part, ranks: Ranks) -> None:
 
 
 def _graph(options: Namespace, console: Console, ranks: Ranks) -> GraphShare:
-    if options.input.startswith("gallery:") and not os.path.exists(options.input):
+    if is_gallery(options.input):
         whole = load_graph(options, console)
         console.note("every rank builds all of a gallery graph before it keeps its rows; a file is read in parts")
         blocks = even_blocks(ranks, whole.nodes.size)
@@ -110,9 +108,9 @@ def _demand(options: Namespace, console: Console, graph: GraphShare, solver: Sol
         if ranks.count((source & sink).any()):
             raise InputError("--source and --sink are the same node")
         if not covered and not ranks.count((forest.anywhere(source) & sink).any()):
-            raise InputError(f"no path joins {options.source} to {options.sink}, so no current can flow between them")
+            raise no_path(options)
         return source - 1.0 * sink
-    console.note(f"b is random, from --seed {options.seed}; --rhs, or --source and --sink, give another")
+    note_random(options, console)
     random = np.random.default_rng(options.seed)
     for start in range(0, graph.blocks.first, _DRAWN_AT_ONCE):
         random.standard_normal(min(graph.blocks.first - start, _DRAWN_AT_ONCE))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 
 from lapsolver._cli import _plots
-from lapsolver._cli._commands import describe, outcome
 from lapsolver._cli._console import Console
-from lapsolver._cli._inputs import check_demand, load_demand, load_graph, make_solver
+from lapsolver._cli._demand import check_demand, load_demand
+from lapsolver._cli._inputs import load_graph, make_solver
+from lapsolver._cli._summary import describe, outcome
 from lapsolver._solver.solution import require_converged
 
 
@@ -24,13 +25,19 @@ def rounds(options: Namespace, console: Console) -> None:
     with console.busy("bounding the shortcut quality"):
         quality = shortcut_quality(graph.matrix, options.seed)
     summary = describe(graph) | outcome(solution)
-    summary |= {"diameter": int(quality.diameter), "diameter_exact": bool(quality.diameter_exact)}
-    summary |= {"lower_bound": int(quality.lower_bound), "quality_estimate": int(quality.estimate)}
-    summary |= {"setup_rounds": accountant.setup_rounds, "solve_rounds": accountant.solve_rounds}
-    summary |= {"rounds": accountant.rounds}
+    summary |= {
+        "diameter": int(quality.diameter),
+        "diameter_exact": bool(quality.diameter_exact),
+        "lower_bound": int(quality.lower_bound),
+        "quality_estimate": int(quality.estimate),
+        "setup_rounds": accountant.setup_rounds,
+        "solve_rounds": accountant.solve_rounds,
+        "rounds": accountant.rounds,
+    }
     if options.model == "hybrid":
         console.note("the diameter and the lower bound are of the local network, and do not bind the hybrid model")
-    summary |= {"ledger": accountant.to_dict()} if options.json else {}
+    if options.json:
+        summary["ledger"] = accountant.to_dict()
     console.report(summary, text=accountant.report(options.depth))
     if options.plot:
         drawing = accountant.plot(options.depth and max(options.depth, 0))

@@ -12,9 +12,10 @@ from lapsolver._base.arguments import positive
 from lapsolver._base.errors import InputError
 from lapsolver._base.progress import ProgressBar
 from lapsolver._cli import _plots
-from lapsolver._cli._commands import describe, outcome, titled
 from lapsolver._cli._console import Console
-from lapsolver._cli._inputs import check_demand, load_demand, load_graph, make_solver, read_values
+from lapsolver._cli._demand import check_demand, load_demand
+from lapsolver._cli._inputs import load_graph, make_solver, read_values
+from lapsolver._cli._summary import describe, outcome, titled
 from lapsolver._files import GraphFile
 from lapsolver._files.output import is_raster, write_raster
 from lapsolver._solver.solution import Solution, require_converged
@@ -67,7 +68,8 @@ def _fixed(options: Namespace, graph: GraphFile) -> Fixed:
     given = ~np.isnan(known.reshape(len(known), -1))
     if (given.any(axis=1) != given.all(axis=1)).any():
         raise InputError(f"{options.fixed}: a node that is fixed in one column must be fixed in all")
-    return Fixed(rows := np.flatnonzero(given.all(axis=1)), known[rows])
+    rows = np.flatnonzero(given.all(axis=1))
+    return Fixed(rows, known[rows])
 
 
 def _with_like_columns(b: np.ndarray, fixed: Fixed) -> tuple[np.ndarray, Fixed]:
@@ -84,8 +86,10 @@ def _with_like_columns(b: np.ndarray, fixed: Fixed) -> tuple[np.ndarray, Fixed]:
 def _adrift(solver: Solver, fixed: np.ndarray) -> np.ndarray:
     """Mark the nodes of the singular components in which none is fixed."""
     group, system = solver._engine.forest.labels(), solver._engine.system
-    own, twin = group[: system.n], group[system.n :] if system.covered else 0
-    return (own != twin) & ~np.isin(own, group.reshape(-1, max(system.n, 1))[:, fixed])
+    own = group[: system.n]
+    twin = group[system.n :] if system.covered else 0  # group 0 is grounded
+    held = group.reshape(-1, max(system.n, 1))[:, fixed]
+    return (own != twin) & ~np.isin(own, held)
 
 
 def _solved(
@@ -113,5 +117,6 @@ def _write_currents(path: str, console: Console, graph: GraphFile, x: np.ndarray
         bands = [current_through(graph.matrix, column) for column in titled("", x).values()]
         return write_raster(path, graph.grid, graph.nodes, bands, _CURRENT_DIGITS)
     upper = sp.triu(graph.matrix, 1)
-    currents = titled("current", ((x[upper.col] - x[upper.row]).T * upper.data).T + 0.0)
+    rises = x[upper.col] - x[upper.row]
+    currents = titled("current", (rises.T * upper.data).T + 0.0)  # the entries are -w, and adding 0 makes -0.0 plain
     console.write(path, {"source": graph.nodes[upper.row], "target": graph.nodes[upper.col], **currents})

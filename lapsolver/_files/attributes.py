@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lapsolver._files.edges import Listing, find_weight, named_lengths, note_unweighted
+from lapsolver._files.edges import Listing
 from lapsolver._files.found import Choices
 from lapsolver._files.ids import as_ids
 from lapsolver._files.numbers import is_number, number
 from lapsolver._files.source import Source
+from lapsolver._files.titles import find_weight, named_lengths, note_unweighted
 from lapsolver._files.voice import shown
 
 Attributes = dict[str, Any]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from lapsolver._files.numbers import is_count
 from lapsolver._files.source import Source
 from lapsolver._files.table import Table
 from lapsolver._files.voice import option, shown
@@ -17,7 +18,7 @@ def header_sizes(source: Source, start: int, lengths: tuple[int, ...], wanted: s
     if not found:
         raise source.error(f"ends before the header {wanted}")
     fields, line = found[0].split(), source.line_at(found.start())
-    if len(fields) not in lengths or not all(field.isdigit() and len(field) < 30 for field in fields):
+    if len(fields) not in lengths or not all(is_count(field.decode()) for field in fields):
         message = f"expected the header {wanted}, not {shown(found[0].decode())}"
         raise source.error(f"{message}; for a list of edges, pass {option('format', 'edgelist')}", line)
     return list(map(int, fields)), line, found.end() + 1

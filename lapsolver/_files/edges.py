@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -10,18 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._files.found import Columns
-from lapsolver._files.layout import word
-from lapsolver._files.voice import Voice, option, shown
+from lapsolver._files.voice import Voice, option
 
 WEIGHTS = ("conductance", "resistance", "signed", "ignore")
 REPEATS = ("sum", "mean", "min", "max", "first", "error")
-
-_LENGTHS = r"resistances?|ohms?|impedance|reactance|length|distance|dist|cost"
-_WEIGHT_NAMES = (
-    r"(edge)?weights?|w|wt|conductances?|gewicht|poids|peso",
-    r".*weight|value|val|capacity|strength|similarity|affinity|admittance|count",
-    _LENGTHS,
-)
 
 
 @dataclass
@@ -56,31 +47,6 @@ class Listing:
             at = int(found.argmax())
             where = self.pair(self.tails[at], self.heads[at])
             raise source.error(f"{where} has the value {self.values[at]}; {problem}", self.line(at))
-
-
-def find_weight(source: Voice, titles: list[str]) -> str | None:
-    """The column or attribute whose name says that it holds the weights."""
-    for names in _WEIGHT_NAMES:
-        found = [title for title in titles if re.fullmatch(names, word(title))]
-        if len(found) > 1:
-            choice = option("weight_column", found[0])
-            raise source.error(f"{shown(found[0])} or {shown(found[1])} could be the weights; choose, as in {choice}")
-        if found:
-            return found[0]
-    return None
-
-
-def is_weight_title(title: str) -> bool:
-    return re.fullmatch("|".join(_WEIGHT_NAMES), word(title)) is not None
-
-
-def named_lengths(title: str) -> str:
-    return f"they are named {shown(title)}" if re.fullmatch(_LENGTHS, word(title)) else ""
-
-
-def note_unweighted(source: Voice, title: str) -> None:
-    choices = f"{option('weight_column', title)} or {option('weights', 'ignore')}"
-    source.note(f"every edge has weight 1, and {shown(title)} is not used; settle it with {choices}", warning=True)
 
 
 def graph_laplacian(source: Voice, listing: Listing, weights: str | None, repeats: str | None) -> sp.csr_array:

@@ -9,19 +9,22 @@ import itertools
 import operator
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lapsolver._files.ids import whole_number
-from lapsolver._files.layout import twin_columns, word, worded_ends
 from lapsolver._files.numbers import is_number
+from lapsolver._files.titles import column_name, twin_columns, word, worded_ends
 from lapsolver._files.voice import Voice, listed, option
 
 Pair = tuple[int, int]
 Content = dict[int, list[str]]
 """The cells of some columns, by position."""
 
-MOST_COMPARED = 80
+_MOST_COMPARED = 80
 """Columns that may hold ids. Each pair is compared, so a table with more must be told its ends."""
+
+LEAST_SHARE = 0.1
+"""Of their values, two columns that draw on one set have at least this in common."""
 
 _EDGE_ID = re.compile(r"(edge|link|line|pipe|branch|arc|row|object|f)?(id|name|no|nr|num|number|index|key|code)?")
 _NEVER_NODES = re.compile(r".*(time|timestamp|date|year|type)|ts")
@@ -71,10 +74,11 @@ def overlaps(titles: Sequence[str] | None, content: Content) -> dict[Pair, Overl
         either = len(values[a]) + len(values[b]) - shared
         serial = [at for at in (a, b) if len(values[at]) == rows > 1]
         titled = sum(bool(titles and _EDGE_ID.fullmatch(word(titles[at]))) for at in serial)
-        is_tree = (
-            bool(serial) and either == rows + 1 and _is_acyclic(content[a], content[b])
-        )  # in which no child repeats either
-        found[a, b] = Overlap(shared, shared / max(either, 1), titled + len(serial) * (titled or not is_tree))
+        # In a tree no child repeats either.
+        is_tree = bool(serial) and either == rows + 1 and _is_acyclic(content[a], content[b])
+        untitled = 0 if is_tree else len(serial)
+        serials = titled * (1 + len(serial)) if titled else untitled
+        found[a, b] = Overlap(shared, shared / max(either, 1), serials)
     return found
 
 
@@ -95,7 +99,7 @@ def _is_acyclic(tails: list[str], heads: list[str]) -> bool:
 
 def by_content(found: dict[Pair, Overlap]) -> list[Pair]:
     """The pairs that draw on one set of values, without those that another pair clearly beats."""
-    sharing = {pair: overlap for pair, overlap in found.items() if overlap.share >= 0.1}
+    sharing = {pair: overlap for pair, overlap in found.items() if overlap.share >= LEAST_SHARE}
     most_shared: dict[int, int] = {}
     for overlap in sharing.values():
         most_shared[overlap.serials] = max(most_shared.get(overlap.serials, 0), overlap.shared)
@@ -110,17 +114,13 @@ def by_content(found: dict[Pair, Overlap]) -> list[Pair]:
     return [pair for pair, each in sharing.items() if 2 * each.shared > best.shared and each.share > 0.6 * best.share]
 
 
-def readings(titles: Sequence[str], content: Content) -> tuple[list[Pair], bool]:
+def _readings(titles: Sequence[str], content: Content) -> tuple[list[Pair], bool]:
     """The pairs that could be the ends, and whether more rows could not change that."""
     ids = {at: cells for at, cells in content.items() if holds_ids(cells)}
     ids = {at: cells for at, cells in ids.items() if not _NEVER_NODES.fullmatch(word(titles[at]))}
     if len(ids) <= 2:
-        # A twin of a column of ids is one too, though its cells be fractions or missing.
-        twins = [pair for pair in twin_columns(titles) if {*pair} <= {*content} and (len(ids) < 2 or {*pair} & {*ids})]
-        if twins and not by_content(overlaps(titles, ids)):
-            return twins if ids or len(twins) == 1 else [], True
-        return [*itertools.combinations([*(ids if len(ids) == 2 else content)][:5], 2)], len(ids) == 2
-    if len(ids) > MOST_COMPARED:
+        return _among_few(titles, content, ids)
+    if len(ids) > _MOST_COMPARED:
         return [], False
     found = overlaps(titles, ids)
     twins = [pair for pair in twin_columns(titles) if tuple(sorted(pair)) in found]
@@ -133,7 +133,22 @@ def readings(titles: Sequence[str], content: Content) -> tuple[list[Pair], bool]
     others = {pair: overlap for pair, overlap in found.items() if not taken & {*pair}}
     rivals = [pair for pair in by_content(others) if 2 * found[pair].shared > max(most, 3) and not found[pair].serials]
     varied = [at for at, cells in ids.items() if at not in taken and 4 * len(set(cells)) > len(cells)]
-    return twins + rivals, len(varied) < 2 or 10 * most > len(ids[twins[0][0]])
+    rows = len(ids[twins[0][0]])
+    is_sure = len(varied) < 2 or 10 * most > rows  # no other pair could come to rival the twins
+    return twins + rivals, is_sure
+
+
+def _among_few(titles: Sequence[str], content: Content, ids: Content) -> tuple[list[Pair], bool]:
+    """As `_readings`, where at most two columns look like `ids`."""
+    # A twin of a column of ids is one too, though its cells be fractions or missing.
+    twins = [pair for pair in twin_columns(titles) if {*pair} <= {*content}]
+    if len(ids) == 2:
+        twins = [pair for pair in twins if {*pair} & {*ids}]
+    if twins and not by_content(overlaps(titles, ids)):
+        return (twins if ids or len(twins) == 1 else []), True
+    if len(ids) == 2:
+        return [*itertools.combinations(ids, 2)], True
+    return [*itertools.combinations([*content][:5], 2)], False
 
 
 def _two_sides(ids: Content) -> list[Pair]:
@@ -156,9 +171,9 @@ def titled_ends(
     if named := worded_ends(titles):
         return named
     first_rows = content(usable, False)
-    pairs, sure = ([(usable[0], usable[1])], True) if len(usable) == 2 else readings(titles, first_rows)
+    pairs, sure = ([(usable[0], usable[1])], True) if len(usable) == 2 else _readings(titles, first_rows)
     if not (sure and len(pairs) == 1):
-        pairs, _ = readings(titles, content(usable, True))
+        pairs, _ = _readings(titles, content(usable, True))
     if len(pairs) != 1:
         raise undecided(voice, titles, pairs, remedy)
     tail, head = pairs[0]
@@ -182,37 +197,3 @@ def undecided(voice: Voice, titles: Sequence[str] | None, pairs: list[Pair], rem
     either = " or ".join(f"{a!r} and {b!r}" for a, b in names)
     remedy = remedy or "choose " + " or ".join(option("end_columns", pair) for pair in names)
     return voice.error(f"the ends of the edges could be the columns {either}; {remedy}")
-
-
-def column_name(titles: Sequence[str] | None, at: int) -> str | int:
-    """The title, if that finds this column again, and else the position."""
-    title = titles[at] if titles else ""
-    return title if title and title[0] != "-" and "," not in title and _find(titles, 0, title) == at else at + 1
-
-
-def _find(titles: Sequence[str] | None, width: int, wanted: object) -> int | None:
-    text = str(wanted).strip()
-    for same in (str.strip, str.casefold) if isinstance(wanted, str) else ():
-        for at, title in enumerate(titles or []):
-            if same(title) == same(text):
-                return at
-    return int(text) - 1 if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= width else None
-
-
-def chosen_column(voice: Voice, titles: Sequence[str] | None, width: int, wanted: object) -> int:
-    """The column with this title, or at this position from 1."""
-    at = _find(titles, width, wanted)
-    if at is None:
-        raise voice.error(
-            f"has no column {wanted!r}; its columns are {listed([*titles]) if titles else f'1 to {width}'}"
-        )
-    return at
-
-
-def chosen_ends(voice: Voice, titles: Sequence[str] | None, width: int, wanted: Any) -> Pair:
-    if isinstance(wanted, str) or not hasattr(wanted, "__len__") or len(wanted) != 2:
-        raise voice.error(f"end_columns must be two titles or positions, not {wanted!r}")
-    tail, head = (chosen_column(voice, titles, width, each) for each in wanted)
-    if tail == head:
-        raise voice.error(f"end_columns names column {tail + 1} twice")
-    return tail, head

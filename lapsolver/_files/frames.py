@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import as_csr, is_networkx
-from lapsolver._files.columns import may_be_end
-from lapsolver._files.edges import REPEATS, Listing, graph_laplacian, is_weight_title
-from lapsolver._files.ends import Content, chosen_column, chosen_ends, titled_ends
-from lapsolver._files.layout import names_ends
-from lapsolver._files.voice import Voice
+from lapsolver._files.edges import REPEATS, Listing, graph_laplacian
+from lapsolver._files.ends import Content, titled_ends
+from lapsolver._files.titles import chosen_column, chosen_ends, is_weight_title, may_be_end, names_ends
+from lapsolver._files.voice import Voice, most_nodes
 from lapsolver._systems.laplacian import laplacian as adjacency_laplacian
 
 
@@ -55,8 +55,8 @@ def laplacian(
     array([2., 5., 3.])
     """
     listed = end_columns is not None or nodes is not None or repeats is not None
-    if repeats is not None and repeats not in REPEATS:
-        raise InputError(f"repeats must be one of {', '.join(REPEATS)}, not {repeats!r}")
+    if repeats is not None:
+        one_of(repeats, "repeats", REPEATS)
     pandas = sys.modules.get("pandas")  # whoever holds a DataFrame has imported it
     if pandas and isinstance(graph, pandas.DataFrame) and (listed or not _is_matrix(graph)):
         voice = Voice("the table")
@@ -115,7 +115,7 @@ def _row_count(voice: Voice, columns: list[np.ndarray]) -> int | None:
     if not np.isfinite(ends).all() or (ends < 0).any() or (ends % 1).any():
         raise voice.error("the ends must be whole numbers from 0, and an adjacency matrix must be square")
     n = int(ends.max()) + 1 if ends.size else 0
-    if n > max(10**7, 10 * ends.size):
+    if n > most_nodes(ends.size):
         raise voice.error(f"an end is {n - 1:,}, too large for a row; pass the ids in row order as nodes")
     return n
 
@@ -129,9 +129,8 @@ def _table_columns(voice: Voice, frame: Any, weight: str | None, wanted: Any) ->
 
     def content(columns: list[int], deep: bool) -> Content:
         first = frame.iloc[: 100_000 if deep else 200]
-        return {
-            at: [*map(str, first.iloc[:, at].astype(object).where(first.iloc[:, at].notna(), ""))] for at in columns
-        }
+        cells = {at: first.iloc[:, at].astype(object) for at in columns}
+        return {at: [*map(str, column.where(column.notna(), ""))] for at, column in cells.items()}
 
     usable = [at for at, title in enumerate(titles) if at not in weights and may_be_end(title)]
     if wanted is not None:
@@ -164,7 +163,8 @@ def _listing(voice: Voice, columns: list[np.ndarray], nodes: Any) -> Listing:
             raise voice.error("its ids cannot be put in order; pass them in row order as nodes") from None
     elif isinstance(nodes, int | np.integer) and ends.dtype.kind in "iuf":
         voice.check_size(int(nodes), int(nodes))
-        ids, rows = np.arange(nodes), np.where((ends >= 0) & (ends < nodes) & (ends == np.floor(ends)), ends, -1)
+        is_row = (ends >= 0) & (ends < nodes) & (ends == np.floor(ends))
+        ids, rows = np.arange(nodes), np.where(is_row, ends, -1)
     else:
         ids = np.fromiter(range(nodes) if isinstance(nodes, int | np.integer) else nodes, object)
         row = {node: position for position, node in enumerate(ids)}
@@ -174,15 +174,15 @@ def _listing(voice: Voice, columns: list[np.ndarray], nodes: Any) -> Listing:
     if (rows < 0).any():
         raise voice.error(f"the end {ends[[rows.argmin()]].tolist()[0]!r} is not among the nodes")
     tails, heads = rows.astype(np.int32).reshape(2, -1)
-    try:
-        values = (
-            weights[0].astype(np.float64, casting="unsafe" if weights[0].dtype == object else "same_kind")
-            if weights
-            else None
-        )
-    except (TypeError, ValueError):
-        raise voice.error("the weights must be real numbers") from None
+    values = _real(voice, weights[0]) if weights else None
     listing = Listing(ids, tails, heads, values)
     if values is not None:
         listing.refuse(voice, ~(np.isfinite(values) & (values >= 0)), "a weight must be finite and not negative")
     return listing
+
+
+def _real(voice: Voice, weights: np.ndarray) -> np.ndarray:
+    try:
+        return weights.astype(np.float64, casting="unsafe" if weights.dtype == object else "same_kind")
+    except (TypeError, ValueError):
+        raise voice.error("the weights must be real numbers") from None

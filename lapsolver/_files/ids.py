@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from lapsolver._base.errors import InputError
 from lapsolver._files.table import COMPILED_BYTES, Cells, Table
 from lapsolver._files.voice import Voice, shown
 
@@ -35,16 +34,16 @@ def whole_number(label: str) -> int | None:
     return int(value) if -(2**63) <= value < 2**63 and value == int(value) else None
 
 
-def _name(label: str) -> str:
+def as_name(label: str) -> str:
     return unicodedata.normalize("NFC", label.strip())
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     """What is left of a name without the ways in which people vary it."""
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("+0")
 
 
-def _unguarded(name: str) -> str:
+def unguarded(name: str) -> str:
     return name[1:] if name.startswith("'") and FORMULA.match(name) else name
 
 
@@ -54,16 +53,16 @@ def as_ids(source: Voice, labels: Sequence[str]) -> np.ndarray:
     if None not in numbers:
         _doubt_decimal_ids(source, labels, numbers)
         return np.array(numbers, dtype=np.int64)
-    names = [_name(label) for label in labels]
-    if guarded := {name: _unguarded(name) for name in names if name[:1] == "'"}:
+    names = [as_name(label) for label in labels]
+    if guarded := {name: unguarded(name) for name in names if name[:1] == "'"}:
         taken = set(names) - set(guarded)  # '=x and =x in one file are two nodes
         names = [name if guarded.get(name) in taken else guarded.get(name, name) for name in names]
     odd = [name for name, number in zip(names, numbers, strict=True) if number is None]
     if 2 * len(odd) <= len(names) and not all(map(str.isdigit, odd)):
         source.note(f"the ids are read as names, since {shown(odd[0])} is not a whole number", warning=True)
     alike: dict[str, str] = {}
-    for name in names if len(set(map(_loosely, names))) < len(names) else []:
-        twin = alike.setdefault(_loosely(name), name)
+    for name in names if len(set(map(loosely, names))) < len(names) else []:
+        twin = alike.setdefault(loosely(name), name)
         if twin != name:
             source.note(f"{shown(twin)} and {shown(name)} are read as different nodes", warning=True)
             break
@@ -123,44 +122,3 @@ def declared_rows(table: Table, cells: Cells, sizes: Sequence[int]) -> np.ndarra
 def first_label(cells: Cells, found: np.ndarray) -> str:
     first = cells.ids[found][0]
     return str(first) if cells.labels is None else cells.labels[first]
-
-
-def match(nodes: np.ndarray, labels: Sequence[str], typed: bool = False) -> np.ndarray:
-    """The row of each label, or -1. In a file, unlike on a command line, an apostrophe may guard a formula."""
-    if nodes.dtype.kind in "iu" and len(labels) < 10:  # as on a command line, for a graph of any size
-        found = [np.flatnonzero(nodes == whole_number(label.strip())) for label in labels]
-        return np.array([rows[0] if rows.size else -1 for rows in found], dtype=np.int64)
-    row = {node: position for position, node in enumerate(nodes.tolist())}
-    if nodes.dtype.kind in "iu":
-        return np.array([row.get(whole_number(label.strip()), -1) for label in labels], dtype=np.int64)
-    spellings = ((name, _unguarded(name)) if typed else (_unguarded(name), name) for name in map(_name, labels))
-    return np.array([row.get(first, row.get(second, -1)) for first, second in spellings], dtype=np.int64)
-
-
-def match_cells(nodes: np.ndarray, cells: Cells) -> np.ndarray:
-    """The row of each of `cells.ids`, or -1."""
-    if cells.labels is not None:
-        return match(nodes, cells.labels)[cells.ids]
-    if nodes.dtype.kind not in "iu" or not len(nodes):
-        return match(nodes, list(map(str, cells.ids.ravel().tolist()))).reshape(cells.ids.shape)
-    order = np.argsort(nodes)
-    rows = order[np.minimum(np.searchsorted(nodes[order], cells.ids), len(nodes) - 1)]
-    return np.where(nodes[rows] == cells.ids, rows, -1)
-
-
-def unknown(nodes: np.ndarray, label: str) -> str:
-    if nodes.dtype.kind in "iu" and len(nodes):
-        known = f"lie between {nodes.min()} and {nodes.max()}"
-    else:
-        alike = [node for node in nodes.tolist() if _loosely(str(node)) == _loosely(label)] or nodes
-        known = "include " + ", ".join(shown(str(node)) for node in alike[:3]) if len(nodes) else "are none"
-    return f"the graph has no node {shown(label)}; its ids {known}"
-
-
-def find_rows(nodes: np.ndarray, ids: Iterable[object]) -> np.ndarray:
-    """Return the row numbers of ids as typed, and refuse an id that `nodes` lacks."""
-    nodes, labels = np.asarray(nodes), [str(each) for each in ids]
-    rows = match(nodes, labels, typed=True)
-    if (rows < 0).any():
-        raise InputError(unknown(nodes, labels[int(rows.argmin())]))
-    return rows

@@ -28,8 +28,10 @@ def lines_of(text: bytes, start: int) -> Iterator[str]:
 def regular_lines(block: bytes, delimiter: str | None, integers: bool) -> list[str]:
     """The lines that are no comments. A ValueError says that numpy's parser could misread them."""
     codes = np.frombuffer(b"\n" + block + b"\n\n\n", np.uint8)
-    if b'"' in block and (np.searchsorted(np.flatnonzero(codes == 34), np.flatnonzero(codes == 10)) % 2).any():
-        raise ValueError("a quoted cell spans lines")
+    if b'"' in block:
+        quotes_before_line_ends = np.searchsorted(np.flatnonzero(codes == ord('"')), np.flatnonzero(codes == ord("\n")))
+        if (quotes_before_line_ends % 2).any():
+            raise ValueError("a quoted cell spans lines")
     if integers:
         gap = (codes[:-3] <= ord('"')) | (codes[:-3] == ord(delimiter or " "))
         at = np.flatnonzero(gap & (codes[1:-2] <= ord("0"))) + 1

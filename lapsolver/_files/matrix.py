@@ -14,17 +14,23 @@ from lapsolver._files.edges import Listing
 from lapsolver._files.source import Source
 from lapsolver._files.voice import option
 
+_DOMINANT = 0.999  # of the other entries' sum; a file may hold few digits
+
 
 def check_real(source: Source, matrix: Any) -> None:
     if matrix.dtype.kind not in "biuf":
         raise source.error(f"holds {matrix.dtype.name} values; only real numbers can be used")
 
 
+def check_square(source: Source, shape: tuple[int, ...], line: int | None = None) -> None:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise source.error(f"the matrix must be square, but its shape is {shape}", line)
+
+
 def matrix_listing(source: Source, matrix: Any, first_id: int) -> Listing:
     """The entries of a dense array, or of a sparse one whose indices have been checked."""
     check_real(source, matrix)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise source.error(f"the matrix must be square, but its shape is {matrix.shape}")
+    check_square(source, matrix.shape)
     source.check_size(matrix.shape[0], matrix.size)
     single = matrix.dtype.kind == "f" and matrix.dtype.itemsize <= 4
     entries = sp.coo_array(matrix.astype(np.float32 if single else np.float64))
@@ -38,33 +44,31 @@ def find_kind(
 
     A listing may be a part of the matrix that is complete for the rows `own`; `anywhere` then asks all the parts.
     """
+
+    def decided(kind: str, reason: str, warning: bool = False, may_be_other: bool = True) -> str:
+        name, other = ("an adjacency", "system") if kind == "adjacency" else ("a system", "adjacency")
+        override = f"; {option('kind', other)} overrides this" if may_be_other else ""
+        source.note(f"read as {name} matrix, since {reason}{override}", warning=warning)
+        return kind
+
     values, n = listing.values, len(listing.nodes)
-    on_diagonal = listing.tails == listing.heads
-    warning = False
     if values is None:
-        kind, reason = "adjacency", "it is a pattern"
-    elif not anywhere(values[on_diagonal].any()):
-        kind, reason = "adjacency", "its diagonal is empty"
-    elif anywhere((values < 0).any()):
-        kind, reason = "system", "it has a diagonal and negative entries"
-    elif not anywhere((values != 1).any()) and anywhere(not on_diagonal.all()):
-        kind, reason = "adjacency", "every entry is 1"
-    else:
-        diagonal = np.bincount(listing.tails, values * on_diagonal, n)
-        rows, columns = (np.bincount(ends, values * ~on_diagonal, n)[own] for ends in (listing.tails, listing.heads))
-        rest = rows + columns if listing.mirrored else rows
-        diagonal = diagonal[own]
-        by_columns = not listing.mirrored and not anywhere((diagonal < 0.999 * columns).any())
-        if by_columns or not anywhere((diagonal < 0.999 * rest).any()):
-            kind, reason = "system", "its diagonal dominates"
-        else:
-            kind, reason = "adjacency", "no entry is negative and its diagonal does not dominate"
-            warning = not anywhere(not diagonal[rest > 0].all())
-    other = option("kind", "system" if kind == "adjacency" else "adjacency")
-    name = "an adjacency" if kind == "adjacency" else "a system"
-    override = "" if reason in ("it is a pattern", "its diagonal is empty") else f"; {other} overrides this"
-    source.note(f"read as {name} matrix, since {reason}{override}", warning=warning)
-    return kind
+        return decided("adjacency", "it is a pattern", may_be_other=False)
+    on_diagonal = listing.tails == listing.heads
+    if not anywhere(values[on_diagonal].any()):
+        return decided("adjacency", "its diagonal is empty", may_be_other=False)
+    if anywhere((values < 0).any()):
+        return decided("system", "it has a diagonal and negative entries")
+    if not anywhere((values != 1).any()) and anywhere(not on_diagonal.all()):
+        return decided("adjacency", "every entry is 1")
+    diagonal = np.bincount(listing.tails, values * on_diagonal, n)[own]
+    rows, columns = (np.bincount(ends, values * ~on_diagonal, n)[own] for ends in (listing.tails, listing.heads))
+    rest = rows + columns if listing.mirrored else rows
+    by_columns = not listing.mirrored and not anywhere((diagonal < _DOMINANT * columns).any())
+    if by_columns or not anywhere((diagonal < _DOMINANT * rest).any()):
+        return decided("system", "its diagonal dominates")
+    is_full = not anywhere(not diagonal[rest > 0].all())
+    return decided("adjacency", "no entry is negative and its diagonal does not dominate", warning=is_full)
 
 
 def adjacency_listing(source: Source, listing: Listing, repeats: str | None) -> Listing:

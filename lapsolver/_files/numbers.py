@@ -34,6 +34,11 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def is_count(cell: str) -> bool:
+    """Whether a cell is plain digits, and few enough for `int` to take."""
+    return cell.isdecimal() and len(cell) < 30
+
+
 def parse_numbers(source: Source, cells: list[str], delimiter: str | None, line: Callable[[int], int]) -> np.ndarray:
     """Read cells under the one decimal mark that fits them all."""
     marks = source.decimal or ".,"

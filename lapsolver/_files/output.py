@@ -18,9 +18,10 @@ from lapsolver._base.errors import InputError
 from lapsolver._files.formats import esri, geotiff
 from lapsolver._files.found import Grid
 from lapsolver._files.source import FilePath
-from lapsolver._files.write import atomic, delimited
+from lapsolver._files.voice import missing_extra
+from lapsolver._files.write import atomic, delimited, is_draft
 
-EXACT = 17
+_EXACT = 17
 """The significant digits from which a float64 is read back as it was."""
 
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
@@ -50,7 +51,7 @@ def check_name(path: FilePath) -> None:
         raise InputError(f"{path}: {suffix} files cannot be written; choose .csv, .csv.gz, .tsv, .xlsx or .npy")
     library, extra = _LIBRARIES.get(suffix, ("", ""))
     if library and not importlib.util.find_spec(library):
-        raise InputError(f"{path}: needs {library}: install the extra `{extra}`, as in pip install '.[{extra}]'")
+        raise InputError(f"{path}: {missing_extra(library, extra)}")
 
 
 def check_fit(path: FilePath, rows: int, columns: int = 1, grid: Grid | None = None) -> None:
@@ -89,14 +90,14 @@ def write_table(target: FilePath | IO[Any], columns: Mapping[str, Any]) -> None:
             stream.writelines(text.encode() for text in delimited(arrays, "\t" if suffix == ".tsv" else ","))
 
 
-def write_raster(path: FilePath, grid: Grid, cells: np.ndarray, bands: list[np.ndarray], digits: int = EXACT) -> None:
+def write_raster(path: FilePath, grid: Grid, cells: np.ndarray, bands: list[np.ndarray], digits: int = _EXACT) -> None:
     """Write values on some cells as an ASCII grid, with so many significant digits, or as a GeoTIFF."""
     images = [grid.spread(cells, band) for band in bands]
     suffix, compression = suffixes(path)
     with _opened(path) as stream:
         if suffix == ".asc":
             stream.writelines(esri.encoded(grid, images[0], digits))
-        elif compression or not os.path.basename(str(stream.name)).startswith(".lapsolver-"):  # so it cannot seek
+        elif compression or not is_draft(stream):  # tifffile must seek
             geotiff.write(buffer := io.BytesIO(), grid, images)
             stream.write(buffer.getvalue())
         else:
@@ -110,11 +111,15 @@ def write_raster(path: FilePath, grid: Grid, cells: np.ndarray, bands: list[np.n
 def _opened(path: FilePath) -> Iterator[IO[bytes]]:
     check_name(path)
     module = _COMPRESSORS.get(suffixes(path)[1])
-    with atomic(path) as stream, contextlib.ExitStack() as stack:
-        if module == "gzip":  # without the draft's name or the time, so that equal tables give equal files
-            yield stack.enter_context(importlib.import_module(module).GzipFile("", "wb", 6, stream, mtime=0))
-        else:
-            yield stack.enter_context(importlib.import_module(module).open(stream, "wb")) if module else stream
+    with atomic(path) as stream:
+        if not module:
+            yield stream
+            return
+        library = importlib.import_module(module)
+        # gzip would store the draft's name and the time, and equal tables would give different files.
+        packer = library.GzipFile("", "wb", 6, stream, mtime=0) if module == "gzip" else library.open(stream, "wb")
+        with packer:
+            yield packer
 
 
 def _workbook(path: FilePath, arrays: dict[str, np.ndarray]) -> bytes:

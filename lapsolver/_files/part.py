@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import importlib
 import os
 import re
 from collections.abc import Iterator
-from pathlib import PurePath
 from typing import IO
 
 from lapsolver._base.errors import InputError
-from lapsolver._files.source import COMPRESSORS, PACKED_SUFFIXES, Source
+from lapsolver._files.source import Source, compressor, inner_suffix
 from lapsolver._files.table import Table
-from lapsolver._files.voice import Voice
+from lapsolver._files.voice import Voice, most_nodes
 
 _HEAD = 1 << 18
 
@@ -26,8 +24,7 @@ class Part(Source):
         Voice.__init__(self, path)
         self.encoding, self.decimal = encoding, decimal
         self.skipped = 0
-        inner = PurePath(path.lower())
-        self.suffix = PurePath(inner.stem).suffix if inner.suffix in PACKED_SUFFIXES else inner.suffix
+        self.suffix = inner_suffix(path)
         with self._opened() as stream:
             self.data = stream.read(_HEAD) + stream.readline(_HEAD)
             self.is_whole = not stream.read(1)
@@ -45,7 +42,7 @@ class Part(Source):
         """A header declares all parts together, which may pass the limit for one."""
         if line is None:
             super().check_size(nodes, max(entries, nodes))
-        elif nodes > max(10**7, 10 * entries) or entries >= 2**53:
+        elif nodes > most_nodes(entries) or entries >= 2**53:
             super().check_size(nodes, entries, line)
 
     def check_text(self) -> None:
@@ -59,10 +56,9 @@ class Part(Source):
         if not os.path.isfile(path) or not os.access(path, os.R_OK):
             raise self.error("cannot be read: it must be a regular file that every rank can open")
         with open(path, "rb") as stream, self.parsing("text or compressed file"):
-            magic = stream.read(16)
+            module = compressor(stream.read(16))
             stream.seek(0)
-            module = next((module for module, start in COMPRESSORS.items() if re.match(start, magic)), None)
-            yield importlib.import_module(module).open(stream) if module else stream
+            yield module.open(stream) if module else stream
 
     def body(self, table: Table, part: int, parts: int) -> Table:
         """The table on the lines that start in this part of the bytes below its head. Its source is a new `Part`,

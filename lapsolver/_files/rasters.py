@@ -16,6 +16,13 @@ def check_shape(source: Source, rows: int, columns: int) -> None:
     source.check_bytes(8 * rows * columns)
 
 
+def without_data(cells: np.ndarray, no_data: float) -> np.ndarray:
+    """Mark the cells that hold `no_data`. A header may give the least float32 to fewer digits than the cells have."""
+    if abs(no_data) >= 1e30:
+        return abs(np.divide(cells, no_data, dtype=np.float64) - 1) < 1e-5
+    return cells == no_data
+
+
 def raster_graph(source: Source, image: np.ndarray, grid: Grid, choices: Choices) -> GraphFile:
     """`image` has NaN where there is no data."""
     if choices.weights == "resistance":

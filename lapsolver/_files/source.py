@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
-import contextlib
 import functools
 import importlib
 import io
@@ -14,26 +12,36 @@ from typing import IO, Any
 
 from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
-from lapsolver._files.voice import Voice, listed, option, shown
+from lapsolver._files.decoding import decoded
+from lapsolver._files.voice import Voice, listed, shown
 
 FilePath = str | os.PathLike[str]
 
-COMPRESSORS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\x00"}
-PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
+_COMPRESSORS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\x00"}
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
 _UNREADABLE = {
     b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it first",
     b"PAR1\x15": "is a Parquet file; save it as CSV",
 }
+_MOST_LAYERS = 4
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _SIDECARS = (".prj", ".tfw", ".aux.xml", ".mtl")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "big5"]
+
+
+def compressor(data: bytes) -> Any:
+    """The module that unpacks data that starts so, or None."""
+    for module, magic in _COMPRESSORS.items():
+        if re.match(magic, data):
+            return importlib.import_module(module)
+    return None
+
+
+def inner_suffix(name: str) -> str:
+    """In lower case, and under those of any packing."""
+    inner = PurePath(name.lower())
+    while inner.suffix in _PACKED_SUFFIXES:
+        inner = PurePath(inner.stem)
+    return inner.suffix
 
 
 class Source(Voice):
@@ -42,8 +50,8 @@ class Source(Voice):
     A workbook's `data` is the text of its `sheet`, which the option `chooser` names.
     """
 
-    delimiter: str | None = None
-    """Where it is known without looking."""
+    is_workbook = False
+    """Then `data` is tab-separated."""
     is_whole = True
     """Whether `data` is all of the file."""
 
@@ -71,18 +79,15 @@ class Source(Voice):
         except (OSError, ValueError) as error:
             raise self.error(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
         with self.parsing("compressed file, archive or workbook"):
-            inner = PurePath(self._unpack().lower())
-        while inner.suffix in PACKED_SUFFIXES:
-            inner = PurePath(inner.stem)
-        self.suffix = inner.suffix
+            self.suffix = inner_suffix(self._unpack())
         for magic, advice in _UNREADABLE.items():
             if self.data.startswith(magic):
                 raise self.error(advice)
-        if self.delimiter or self.data.startswith(_OLD_WORKBOOK):
+        if self.is_workbook or self.data.startswith(_OLD_WORKBOOK):
             from lapsolver._files.workbook import sheet_text
 
             self.data = sheet_text(self, self.data, sheet, chooser)
-            self.delimiter, self.encoding, self.suffix = "\t", None, ""
+            self.is_workbook, self.encoding, self.suffix = True, None, ""
         elif sheet is not None and chooser == "sheet":
             raise self.error("is not a workbook, so it has no sheet to choose; leave out sheet (--sheet)")
 
@@ -99,17 +104,15 @@ class Source(Voice):
     def _unpack(self) -> str:
         """Take off the layers of packing, told by content, and return the name of what was inside."""
         name = self.name
-        for _ in range(4):
+        for _ in range(_MOST_LAYERS):
             packed = io.BytesIO(self.data)
-            module = next((module for module, magic in COMPRESSORS.items() if re.match(magic, self.data)), None)
             archive: Any
-            if module:
-                stream = importlib.import_module(module).open(packed)
+            if module := compressor(self.data):
+                stream = module.open(packed)
             elif self.data.startswith(b"PK\x03\x04"):
                 archive = importlib.import_module("zipfile").ZipFile(packed)
-                if {"[Content_Types].xml", "content.xml"} & {*archive.namelist()}:
-                    self.delimiter = "\t"
-                if self.delimiter or "format.npy" in archive.namelist():
+                self.is_workbook = bool({"[Content_Types].xml", "content.xml"} & {*archive.namelist()})
+                if self.is_workbook or "format.npy" in archive.namelist():
                     break
                 name = self._member([item.filename for item in archive.infolist() if not item.is_dir()])
                 stream = archive.open(name)
@@ -141,54 +144,10 @@ class Source(Voice):
         """The content as valid UTF-8 with LF line ends, whatever it was saved as."""
         text = self.data
         if self.encoding or not text.isascii() or b"\0" in text[:4]:
-            text = self._decode().replace("\ufeff", "").encode(errors="replace")
+            text = decoded(self, text, self.encoding).replace("\ufeff", "").encode(errors="replace")
         if b"\r" in text:
             text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if b"\0" in text:
             line = text.count(b"\n", 0, text.index(b"\0")) + 1
             raise self.error("has a NUL byte: the file is damaged, or is not text in a known format", line)
         return text.removesuffix(b"\x1a")
-
-    def _decode(self) -> str:
-        head = self.data[:200]
-        encoding = self.encoding or next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-        if not encoding and head.count(0) > len(head) / 4 and (head[::2].count(0) < 3 or head[1::2].count(0) < 3):
-            encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-        if not encoding and (declared := re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", head)):
-            encoding = declared[1].decode()
-        try:
-            return self.data.decode(encoding or "utf-8")
-        except LookupError:
-            raise self.error(f"the encoding {encoding!r} is unknown") from None
-        except UnicodeDecodeError as error:
-            if not encoding and b"\0" in self.data:
-                raise self.error("is binary, damaged or in no known format") from None
-            if not encoding and re.sub(rb"(?m)^(?:[#%]|c )[^\r\n]*", b"", self.data).isascii():
-                return self.data.decode("cp1252", errors="replace")  # only comments depend on the code page
-            line = self.data.count(b"\n", 0, error.start) + 1
-            guess = None if encoding else _guess_code_page(self.data, error.start)
-            remedy = f"name the encoding, as in {option('encoding', guess or 'cp1252')}, or save the file as UTF-8"
-            if not guess:
-                byte = error.object[error.start]
-                raise self.error(f"byte {byte:#x} is not {encoding or 'UTF-8'} text; {remedy}", line) from None
-        self.note(f"line {line} is not UTF-8, so the code page {guess} was guessed; to be sure, {remedy}", warning=True)
-        return self.data.decode(guess)
-
-
-def _guess_code_page(data: bytes, first: int) -> str | None:
-    from charset_normalizer import from_bytes
-
-    sample = data[data.rfind(b"\n", 0, first) + 1 :][: 1 << 16]
-    as_utf8 = data[max(0, first - (1 << 16)) : first + (1 << 16)].decode(errors="replace")
-    if sum(character > "\x7f" for character in as_utf8) >= 2 * as_utf8.count("\ufffd"):
-        return None  # UTF-8 with stray bytes: any code page would split the spellings of one name
-    # The detector needs many letters. A few accents inside Latin words are most often Western European.
-    guesses = [] if re.search(rb"[\x80-\xff]{3}", sample) else ["cp1252"]
-    sample = sample[: sample.rfind(b"\n") + 1] or sample
-    if sum(byte > 127 for byte in sample) >= 100:
-        guesses += [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
-    for guess in guesses:
-        with contextlib.suppress(UnicodeDecodeError):
-            data.decode(guess)
-            return guess
-    return None

@@ -56,9 +56,13 @@ class Table:
         """Find the delimiter, and set the titles, the header and the leading comments apart from the data."""
         stated = re.match(rb'"?sep=([\t,;|])"?[\t,;|]*\n', text, re.IGNORECASE)
         start = stated.end() if stated else 0
-        lines = (line for line in lines_of(text, start) if line.strip() and not is_comment(line))
-        first = list(itertools.islice(lines, _SAMPLE_ROWS))
-        delimiter = stated[1].decode() if stated else source.delimiter or find_delimiter(first, source.decimal)
+        if stated:
+            delimiter: str | None = stated[1].decode()
+        elif source.is_workbook:
+            delimiter = "\t"
+        else:
+            lines = (line for line in lines_of(text, start) if line.strip() and not is_comment(line))
+            delimiter = find_delimiter(list(itertools.islice(lines, _SAMPLE_ROWS)), source.decimal)
         table = cls(source, text, start, delimiter)
         skipped, table.header = find_header(table.sample, is_header, asked)
         table.titles, table.sample = table.sample[:skipped], table.sample[skipped:]
@@ -69,19 +73,25 @@ class Table:
         table.start = stream.tell()
         table.comments = [line for line in above if is_comment(line)]
         table.width = usual_width(table.sample)
-        if table._has_row_names(above):
-            table.header = table.titles[-1][1]
-            table.header.insert(0, "")
-        elif table.header:
-            spaced_titles = table.delimiter is None and len(table.header) > table.width
-            table.header = None if spaced_titles and not is_header(table.header) else table.header
-            table.width = len(table.header) if table.header else table.width
-        else:
-            for comment in table.comments:
-                titles = [title.strip() for title in comment.lstrip("#% \t").split(table.delimiter)]
-                if len(titles) == table.width and is_header(titles):
-                    table.header = titles
+        table._fit_header(above, is_header)
         return table
+
+    def _fit_header(self, above: list[str], is_header: Callable[[list[str]], object]) -> None:
+        """Give the header a title for each column, or drop it; without one, look for it among the comments."""
+        if self._has_row_names(above):
+            self.header = self.titles[-1][1]
+            self.header.insert(0, "")
+        elif self.header:
+            has_spaced_titles = self.delimiter is None and len(self.header) > self.width
+            if has_spaced_titles and not is_header(self.header):
+                self.header = None
+            else:
+                self.width = len(self.header)
+        else:
+            for comment in self.comments:
+                titles = [title.strip() for title in comment.lstrip("#% \t").split(self.delimiter)]
+                if len(titles) == self.width and is_header(titles):
+                    self.header = titles
 
     def _has_row_names(self, above: list[str]) -> bool:
         """R writes a name before each row, and no title for that column. By default it quotes both."""
@@ -166,7 +176,7 @@ class Table:
 
         sample = [cell for _, cells in self.sample for at in value_columns for cell in cells[at : at + 1]]
         fitting = [mark for mark in self.source.decimal or ".," if all(number(c, mark) is not None for c in sample)]
-        if not fitting or (len(fitting) == 2 and self.delimiter == ";" and "." in "".join(sample)):
+        if not fitting or (len(fitting) == 2 and self.delimiter == ";" and "." in "".join(sample)):  # as in 1.234
             return None
         found = scan(self.text, self.start, self.delimiter, fitting[0], self.width, id_columns, value_columns)
         if found is None:
@@ -179,6 +189,7 @@ class Table:
         return Cells(ids, labels, values)
 
     def _point_in_doubt(self, columns: Sequence[int]) -> bool:
+        """Whether a point in these columns may separate thousands, which numpy's parser would not see."""
         if self.source.decimal or self.delimiter != ";":
             return self.source.decimal == ","
         sample = (cells[column] for _, cells in self.sample for column in columns if column < len(cells))

@@ -1,4 +1,4 @@
-"""Right-hand sides and pairs of nodes, matched to a graph's ids."""
+"""Values on the nodes, such as right-hand sides and positions, matched to a graph's ids."""
 
 from __future__ import annotations
 
@@ -6,21 +6,21 @@ import re
 
 import numpy as np
 
-from lapsolver._files.columns import note_titles, pair_columns, spare_columns
+from lapsolver._files.columns import note_titles
 from lapsolver._files.formats import esri, geotiff
 from lapsolver._files.formats.arrays import read_npy
 from lapsolver._files.formats.market import BANNER, market_header, read_market
 from lapsolver._files.found import Grid
-from lapsolver._files.ids import first_label, match, match_cells, unknown, whole_number
-from lapsolver._files.layout import columns_named, may_name_ends, names_ends
+from lapsolver._files.ids import whole_number
+from lapsolver._files.matching import check_titles, known_rows, match_cells
 from lapsolver._files.matrix import check_real
 from lapsolver._files.numbers import is_number
 from lapsolver._files.rasters import cell_values, listed_cells, no_cell
 from lapsolver._files.source import FilePath, Source
-from lapsolver._files.table import Cells, Table
+from lapsolver._files.table import Table
+from lapsolver._files.titles import columns_named, id_column
 from lapsolver._files.voice import byte_limit, option, shown
 
-_ID_TITLES = (re.compile(r"(node|vertex|bus)(id|name|label)?"), re.compile(r"id|name"))
 _CELL_TITLES = (re.compile("row"), re.compile("col|column"))
 _AXIS_TITLES = (re.compile("x|lon|lng|long|longitude|easting"), re.compile("y|lat|latitude|northing"))
 WITH_IDS = "a header that names the column 'node', or ids=True (--ids)"
@@ -63,34 +63,6 @@ def read_vector(
     return np.ascontiguousarray(values[:, 0] if values.shape[1] == 1 else values)
 
 
-def read_pairs(
-    path: FilePath,
-    nodes: np.ndarray,
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-) -> np.ndarray:
-    """Read two columns of node ids, and return their row numbers with shape (k, 2)."""
-    source, nodes = Source(path, encoding, decimal, sheet, "values_sheet"), np.asarray(nodes)
-
-    def is_header(cells: list[str]) -> bool:
-        return may_name_ends(cells) and (match(nodes, cells) < 0).all().item()
-
-    table = Table.detect(source, source.text, is_header)
-    _check_titles(table, nodes)
-    ends = pair_columns(table, remedy="title the two columns 'source' and 'target'")
-    spare_columns(source, table.header, table.width, [*ends])
-    if table.width > 2 and not table.header:
-        which = "the first two" if ends == (0, 1) else f"columns {ends[0] + 1} and {ends[1] + 1}"
-        source.note(f"only {which} of {table.width} columns are read", warning=True)
-    advice = "" if table.header else " (a header may be 'source,target', or start with #)"
-    rows = _known_rows(table, table.read(ends, []), nodes, advice)
-    note_titles(table, named=nodes.dtype.kind not in "iu")
-    source.issue_warnings()
-    return rows
-
-
 def read_positions(
     path: FilePath,
     nodes: np.ndarray,
@@ -105,7 +77,7 @@ def read_positions(
     axes = [column for title in _AXIS_TITLES for column in columns_named(table.header, title)[:1]]
     if len(axes) < 2 and table.width != 3:
         raise source.error("expected rows of 'id x y', or the titles 'x' and 'y', or 'longitude' and 'latitude'")
-    key = _id_column(table.header) or [0]
+    key = id_column(table.header) or [0]
     cells = table.read(key, axes if len(axes) == 2 else [at for at in range(3) if at not in key])
     rows, places = match_cells(nodes, cells)[:, 0], np.full((len(nodes), 2), np.nan)
     places[rows[rows >= 0]] = cells.values[rows >= 0]
@@ -151,26 +123,26 @@ def _from_market(source: Source, nodes: np.ndarray, missing: float) -> np.ndarra
         row, column = divmod(int(places[counts.argmax()]), shape[1])
         raise source.error(f"entry ({row + 1}, {column + 1}) is listed more than once; keep one")
     values, listed = np.zeros(shape), np.zeros(shape, dtype=bool)
-    for ends in [(entries.heads, entries.tails)] * entries.mirrored + [(entries.tails, entries.heads)]:
-        values[ends], listed[ends] = 1 if entries.values is None else entries.values, True
+    sides = [(entries.tails, entries.heads)]
+    if entries.mirrored:
+        sides.insert(0, (entries.heads, entries.tails))  # first, so that a listed entry wins over a mirror image
+    for ends in sides:
+        values[ends] = 1 if entries.values is None else entries.values
+        listed[ends] = True
     values = _in_row_order(source, values, nodes)
     return np.where(listed.reshape(values.shape), values, missing)
 
 
-def _id_column(header: list[str] | None) -> list[int]:
-    return [column for titles in _ID_TITLES for column in columns_named(header, titles)][:1]
-
-
 def vector_table(source: Source) -> Table:
     def is_header(cells: list[str]) -> bool:
-        return len(cells) > 1 and bool(_id_column(cells)) and not any(map(is_number, cells))
+        return len(cells) > 1 and bool(id_column(cells)) and not any(map(is_number, cells))
 
     return Table.detect(source, source.text, is_header)
 
 
 def vector_columns(table: Table, ids: bool | None) -> tuple[list[int], list[int], bool | None]:
     """The column of ids, if there may be one; those of values; and `ids`, where the header settles it."""
-    source, header, named = table.source, table.header, _id_column(table.header)
+    source, header, named = table.source, table.header, id_column(table.header)
     key = named or [0]
     if ids is None and named and table.width > 1:
         ids = True
@@ -192,8 +164,8 @@ def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: fl
     place = [columns_named(table.header, title) for title in _CELL_TITLES]
     if grid and all(place):
         return _by_cell(table, [place[0][0], place[1][0]], grid, nodes, missing)
-    _check_titles(table, nodes)
-    header, named = table.header, _id_column(table.header)
+    check_titles(table, nodes)
+    header, named = table.header, id_column(table.header)
     key, columns, ids = vector_columns(table, ids)
     if not key:
         return _in_row_order(source, table.read([], columns).values, nodes)
@@ -210,47 +182,32 @@ def _from_table(source: Source, nodes: np.ndarray, ids: bool | None, missing: fl
             if table.delimiter == "," and table.width == 2 and not header:
                 advice += f", or {option('decimal', ',')} if the comma is a decimal mark"
             source.note(f"the first column is read as node ids{advice}; to confirm, use {WITH_IDS}", warning=True)
-    rows = _known_rows(table, cells, nodes, advice)[:, 0]
-    _check_distinct(table, rows, nodes, advice)
+    rows = known_rows(table, cells, nodes, advice)[:, 0]
+    values = _on_nodes(table, rows, cells.values, nodes, missing, advice)
     note_titles(table, named=nodes.dtype.kind not in "iu" and not named)
-    values = np.full((len(nodes), len(columns)), missing, dtype=np.float64)
-    values[rows] = cells.values
     return values
 
 
 def _by_cell(table: Table, place: list[int], grid: Grid, nodes: np.ndarray, missing: float) -> np.ndarray:
-    columns = [at for at in range(table.width) if at not in place + _id_column(table.header)]
+    columns = [at for at in range(table.width) if at not in place + id_column(table.header)]
     if not columns:
         raise table.source.error("expected rows of 'row column value', but found no values", table.sample[0][0])
     numbers = table.read([], place + columns).values
     rows = listed_cells(grid, nodes, numbers[:, :2])
     if (rows < 0).any():
         raise table.source.error(no_cell(grid, *numbers[rows.argmin(), :2]), table.first_line(rows < 0))
-    _check_distinct(table, rows, nodes, "")
-    values = np.full((len(nodes), len(columns)), missing, dtype=np.float64)
-    values[rows] = numbers[:, 2:]
-    return values
+    return _on_nodes(table, rows, numbers[:, 2:], nodes, missing)
 
 
-def _check_titles(table: Table, nodes: np.ndarray) -> None:
-    """A line that starts with a node's name is a faulty row, not a title."""
-    if nodes.dtype.kind in "iu" or not table.titles or _id_column(table.header) or names_ends(table.header):
-        return
-    for (line, cells), row in zip(table.titles, match(nodes, [cells[0] for _, cells in table.titles]), strict=True):
-        if row >= 0:
-            raise table.source.error(f"{shown(' '.join(cells))} starts with a node but is unlike the rows below", line)
-
-
-def _known_rows(table: Table, cells: Cells, nodes: np.ndarray, advice: str) -> np.ndarray:
-    rows = match_cells(nodes, cells)
-    if (rows < 0).any():
-        raise table.source.error(unknown(nodes, first_label(cells, rows < 0)) + advice, table.first_line(rows < 0))
-    return rows
-
-
-def _check_distinct(table: Table, rows: np.ndarray, nodes: np.ndarray, advice: str) -> None:
+def _on_nodes(
+    table: Table, rows: np.ndarray, listed: np.ndarray, nodes: np.ndarray, missing: float, advice: str = ""
+) -> np.ndarray:
+    """The `listed` values in their `rows`, none of which may repeat."""
     counts = np.bincount(rows)
     if counts.max() > 1:
         first, second = np.flatnonzero(rows == counts.argmax())[:2]
         message = f"node {shown(str(nodes[rows[first]]))} already has a value on line {table.line(first)}; keep one"
         raise table.source.error(message + advice, table.line(second))
+    values = np.full((len(nodes), listed.shape[1]), missing, dtype=np.float64)
+    values[rows] = listed
+    return values

@@ -38,6 +38,15 @@ def byte_limit() -> int:
     return int(limit) // 4 if math.isfinite(limit) else 2**33
 
 
+def most_nodes(entries: int) -> int:
+    """More nodes than this for so many entries are taken for a mistake."""
+    return max(10**7, 10 * entries)
+
+
+def missing_extra(package: str, extra: str) -> str:
+    return f"needs {package}: install the extra `{extra}`, as in pip install '.[{extra}]'"
+
+
 class Voice:
     """Speaks of one file, or one table, by its `name`."""
 
@@ -65,7 +74,7 @@ class Voice:
             return importlib.import_module(module)
         except ImportError:
             package = module.partition(".")[0].replace("_", "-")
-            raise self.error(f"needs {package}: install the extra `{extra}`, as in pip install '.[{extra}]'") from None
+            raise self.error(missing_extra(package, extra)) from None
 
     @contextlib.contextmanager
     def parsing(self, what: str) -> Iterator[None]:
@@ -82,7 +91,7 @@ class Voice:
         """Refuse a declared size before anything is allocated for it."""
         if max(nodes, entries) > MAX_INDEX:
             raise self.error(f"declares {nodes:,} nodes and {entries:,} entries; the limit is {MAX_INDEX:,}", line)
-        if nodes > max(10**7, 10 * entries):
+        if nodes > most_nodes(entries):
             raise self.error(f"declares {nodes:,} nodes for only {entries:,} entries; check the header", line)
 
     def check_bytes(self, size: int) -> None:

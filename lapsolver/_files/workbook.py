@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 from lapsolver._files.voice import Voice, listed, option, shown
@@ -36,11 +36,15 @@ def sheet_text(voice: Voice, data: bytes, wanted: str | int | None, chooser: str
                 raise voice.error(f"the sheet {shown(title)} goes past row {_LAST_ROW:,}, the last that there can be")
             if not len(lines) % 1024:
                 voice.check_bytes(size)
-    margins = [len(line) - len(line.lstrip("\t")) for line in lines if "\t" in line.lstrip("\t")]
+    return "\n".join(_without_margin(lines)).encode()
+
+
+def _without_margin(lines: list[str]) -> list[str]:
+    """Drop the empty columns before the table. A lone cell, such as a title, has no say in them."""
+    is_row = ["\t" in line.lstrip("\t") for line in lines]
+    margins = [len(line) - len(line.lstrip("\t")) for line in compress(lines, is_row)]
     margin = "\t" * min(margins, default=0)
-    return "\n".join(
-        line.removeprefix(margin) if "\t" in line.lstrip("\t") else line.strip() for line in lines
-    ).encode()
+    return [line.removeprefix(margin) if row else line.strip() for line, row in zip(lines, is_row, strict=True)]
 
 
 def _sheets(voice: Voice, data: bytes) -> Sheets:

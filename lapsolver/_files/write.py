@@ -16,6 +16,7 @@ from lapsolver._base.errors import InputError
 from lapsolver._files.ids import FORMULA
 from lapsolver._files.source import FilePath
 
+_DRAFT = ".lapsolver-"
 _ROWS_AT_ONCE = 1 << 16
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^[#%`\s]|\s$|^$')
 
@@ -29,7 +30,7 @@ def atomic(path: FilePath) -> Iterator[IO[bytes]]:
     """
     name = os.path.expanduser(os.fspath(path))
     target = os.path.realpath(name)
-    draft = os.path.join(os.path.dirname(target), f".lapsolver-{os.urandom(8).hex()}.tmp")
+    draft = os.path.join(os.path.dirname(target), f"{_DRAFT}{os.urandom(8).hex()}.tmp")
     try:
         old = os.stat(name) if os.path.exists(name) else None
         direct = _open_directly(name, old) if old else None
@@ -59,6 +60,11 @@ def atomic(path: FilePath) -> Iterator[IO[bytes]]:
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(draft)
+
+
+def is_draft(stream: IO[bytes]) -> bool:
+    """Whether a stream from `atomic` is a new regular file."""
+    return os.path.basename(str(stream.name)).startswith(_DRAFT)
 
 
 def _open_directly(name: str, status: os.stat_result) -> IO[bytes] | None:

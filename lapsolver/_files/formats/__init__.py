@@ -78,7 +78,7 @@ FORMATS = {
 
 def find_format(source: Source) -> str:
     """By the content where that shows it, and else by the suffix. Any other text is taken for a table."""
-    if source.delimiter:
+    if source.is_workbook:
         return "edgelist"
     for name, format in FORMATS.items():
         if format.magic and re.match(format.magic, source.data[:4096]):

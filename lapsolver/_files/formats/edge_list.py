@@ -9,15 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from lapsolver._files.columns import check_edge_rows, note_titles, pair_columns, spare_columns, weight_column
-from lapsolver._files.edges import Listing, find_weight, named_lengths, note_unweighted
-from lapsolver._files.ends import Pair, chosen_column, chosen_ends
+from lapsolver._files.edges import Listing
+from lapsolver._files.ends import Pair
 from lapsolver._files.formats import sif, square
 from lapsolver._files.found import Choices, Columns
 from lapsolver._files.ids import number_nodes
-from lapsolver._files.layout import may_name_ends
-from lapsolver._files.numbers import is_number
+from lapsolver._files.numbers import is_count, is_number
 from lapsolver._files.source import Source
 from lapsolver._files.table import Table
+from lapsolver._files.titles import (
+    chosen_column,
+    chosen_ends,
+    find_weight,
+    may_name_ends,
+    named_lengths,
+    note_unweighted,
+)
 from lapsolver._files.voice import option, shown
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
@@ -83,21 +90,29 @@ def _other_format(table: Table, without_columns: bool) -> str | None:
 
 
 def read(source: Source, choices: Choices) -> Listing:
-    table, ends, weight, konect, spare = columns = edge_columns(source, choices)
+    columns = edge_columns(source, choices)
+    table, ends, weight = columns.table, columns.ends, columns.weight
     cells = table.read(ends, [] if weight is None else [weight])
-    check_declared_count(table, len(cells.ids), bool(konect), table.line)
+    check_declared_count(table, len(cells.ids), bool(columns.konect), table.line)
     nodes, rows = number_nodes(source, cells)
-    if konect == "bip":
-        sides, rows = np.unique(rows + np.array([0, len(nodes)]), return_inverse=True)
-        nodes = np.array([f"{'LR'[side // len(nodes)]}{nodes[side % len(nodes)]}" for side in sides])
-        rows = rows.reshape(-1, 2)
+    if columns.konect == "bip":
+        nodes, rows = _two_sides(nodes, rows)
         source.note("the graph is bipartite, so the ids of its two sides start with L and R", warning=True)
     note_titles(table, named=nodes.dtype.kind != "i")
     if not table.header:
         _doubt_first_row(table, nodes, rows, guessed=not choices.format and ends == (0, 1))
     values = None if weight is None else cells.values[:, 0]
     tails, heads = rows.T
-    return Listing(nodes, tails, heads, values, table.line, mirrored=True, lengths=columns.lengths, columns=spare)
+    return Listing(
+        nodes, tails, heads, values, table.line, mirrored=True, lengths=columns.lengths, columns=columns.spare
+    )
+
+
+def _two_sides(nodes: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes and the ends anew, where an id in the first column and the same in the second are two nodes."""
+    n = len(nodes)
+    sides, rows = np.unique(rows + np.array([0, n]), return_inverse=True)
+    return np.array([f"{'LR'[side // n]}{nodes[side % n]}" for side in sides]), rows.reshape(-1, 2)
 
 
 def _without_dictionaries(source: Source, column: str | int | None) -> bytes:
@@ -114,8 +129,10 @@ def _without_dictionaries(source: Source, column: str | int | None) -> bytes:
     entry = re.compile(rb"'%b': (?:np\.\w+\()?([^,)}]*)" % re.escape((name or "").encode()))
 
     def weight(line: re.Match[bytes]) -> bytes:
+        if name is None:
+            return line[1]
         found = entry.search(line[2])
-        return line[1] + (b"" if name is None else found[1] if found else b"1")
+        return line[1] + (found[1] if found else b"1")
 
     return _DICTIONARY.sub(weight, text)
 
@@ -126,7 +143,7 @@ def _has_size_line(table: Table) -> bool:
     if table.header or table.delimiter not in (None, "\t") or len(size) != 3 or size[0] != size[1]:
         return False
     indices = [cell for _, cells in table.sample[1:] for cell in cells[:2]]
-    if not all(cell.isdecimal() and len(cell) < 30 for cell in size + indices):
+    if not all(map(is_count, size + indices)):
         return False
     return int(size[2]) >= len(table.sample) - 1 > 0 and all(1 <= int(cell) <= int(size[0]) for cell in indices)
 
@@ -134,6 +151,7 @@ def _has_size_line(table: Table) -> bool:
 def check_declared_count(table: Table, found: int, konect: bool, line: Callable[[int], int | None]) -> None:
     pattern = r"%\s*(\d{1,30})\s+\d+\s+\d+$" if konect else r"(?i)#\s*Nodes:\s*\d+\s+Edges:\s*(\d{1,30})"
     for comment in table.comments:
+        # A count of twice the edges has each in both directions.
         if (declared := re.match(pattern, comment)) and found < int(declared[1]) != 2 * found:
             message = f"the file ends after {found:,} edges, so it is truncated or {shown(comment)} must be removed"
             raise table.source.error(message, line(found - 1))
@@ -147,16 +165,24 @@ def _doubt_first_row(table: Table, nodes: np.ndarray, rows: np.ndarray, guessed:
         if len(rows) > 2 and not any(map(is_number, cells)) and not np.isin(rows[0], rows[1:]).any():
             doubt = "a header, as its names do not recur; if so, title the ends 'source' and 'target'"
     elif guessed:
-        first, second = nodes[rows[0]].tolist()
-        grid = [cells for _, cells in table.sample]
-        counted = str(len(rows) - 1) in cells[1:] or (first == len(rows) - 1 and first == second)
-        bounding = first >= nodes[rows[:, 0].max()] and max(first, second if table.width == 3 else 0) == nodes[-1]
-        if counted and len(rows) > 2 and (bounding or rows[0, 0] > rows[1:].max()):
+        if _may_be_counts(table, nodes, rows):
             doubt = f"a count of nodes and edges; remove it if so, or pass {option('format', 'edgelist')}"
-        elif nodes[0] <= 0 and _may_be_matrix(grid):
+        elif nodes[0] <= 0 and _may_be_matrix([cells for _, cells in table.sample]):
             doubt = f"a row of a matrix; settle it with {option('format', 'square')} or {option('format', 'edgelist')}"
     if doubt:
         table.source.note(f"line {line} ({shown(' '.join(cells))}) is read as an edge but may be {doubt}", warning=True)
+
+
+def _may_be_counts(table: Table, nodes: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether the first row states how many rows follow, and bounds their ids."""
+    following = len(rows) - 1
+    first, second = nodes[rows[0]].tolist()
+    counts_rows = str(following) in table.sample[0][1][1:] or first == second == following
+    if following < 2 or not counts_rows:
+        return False
+    largest = max(first, second if table.width == 3 else 0)
+    is_size = first >= nodes[rows[:, 0].max()] and largest == nodes[-1]
+    return bool(is_size or rows[0, 0] > rows[1:].max())
 
 
 def _may_be_matrix(grid: list[list[str]]) -> bool:

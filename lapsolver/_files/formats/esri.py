@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from lapsolver._files.found import Choices, GraphFile, Grid
-from lapsolver._files.numbers import number, parse_numbers
-from lapsolver._files.rasters import check_shape, raster_graph
+from lapsolver._files.numbers import is_count, number, parse_numbers
+from lapsolver._files.rasters import check_shape, raster_graph, without_data
 from lapsolver._files.source import Source
 
 _ENTRY = re.compile(
@@ -36,13 +36,13 @@ def read_image(source: Source) -> tuple[np.ndarray, Grid]:
     while entry := _ENTRY.match(source.text, start):
         header[entry[1].decode().lower()], start = entry[2].decode(), entry.end()
     missing = header.pop("nodata_value", header.pop("nodata", _NO_DATA))
-    if not all(header.get(size, "").isdecimal() and len(header[size]) < 30 for size in ("nrows", "ncols")):
+    if not all(is_count(header.get(size, "")) for size in ("nrows", "ncols")):
         raise source.error("is truncated, or lacks the lines 'ncols' and 'nrows' of an ESRI ASCII grid")
     shape = int(header["nrows"]), int(header["ncols"])
     check_shape(source, *shape)
     image, no_data = _cells(source, start, shape), _number(missing)
-    if no_data is not None:  # the header and the cells may give the least float32 to different numbers of digits
-        image[image == no_data if abs(no_data) < 1e30 else abs(image / no_data - 1) < 1e-5] = np.nan
+    if no_data is not None:
+        image[without_data(image, no_data)] = np.nan
     lines = "".join(f"{name:<14}{value.replace(',', '.')}\n" for name, value in header.items())
     projection = b""
     with contextlib.suppress(OSError):
@@ -55,6 +55,7 @@ def _number(cell: str) -> float | None:
 
 
 def _place(header: dict[str, str], rows: int) -> tuple[float, float, float, float] | None:
+    # Five letters tell xllcorner from xllcenter and xllcentre.
     given = {name[:5]: value for name, cell in header.items() if (value := _number(cell)) is not None}
     width, height = (given.get(side, given.get("cells")) for side in ("dx", "dy"))
     if not width or not height:

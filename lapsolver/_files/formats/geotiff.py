@@ -8,20 +8,14 @@ from typing import IO, Any
 import numpy as np
 
 from lapsolver._files.found import Choices, GraphFile, Grid
-from lapsolver._files.rasters import check_shape, raster_graph
+from lapsolver._files.rasters import check_shape, raster_graph, without_data
 from lapsolver._files.source import Source
 
 MAGIC = rb"II[*+]\0|MM\0[*+]"
 
-_SCALE, _TIE_POINTS, _TRANSFORM, _KEYS, _KEY_NUMBERS, _KEY_TEXT, _NO_DATA = (
-    33550,
-    33922,
-    34264,
-    34735,
-    34736,
-    34737,
-    42113,
-)
+_SCALE, _TIE_POINTS, _TRANSFORM = 33550, 33922, 34264
+_KEYS, _KEY_NUMBERS, _KEY_TEXT = 34735, 34736, 34737
+_NO_DATA = 42113
 _GEOREFERENCE = {_SCALE: "d", _TIE_POINTS: "d", _TRANSFORM: "d", _KEYS: "H", _KEY_NUMBERS: "d", _KEY_TEXT: "s"}
 _PIXEL_IS_POINT = (1025, 0, 1, 2)
 
@@ -47,8 +41,7 @@ def read_image(source: Source) -> tuple[np.ndarray, Grid]:
         image = stored.astype(np.float64)
         if _NO_DATA in page.tags:
             no_data = float(str(page.tags[_NO_DATA].value).replace(",", "."))
-            nearly = abs(no_data) > 1e30  # the least float32, to however many digits
-            image[abs(image / no_data - 1) < 1e-5 if nearly else stored == no_data] = np.nan
+            image[without_data(stored, no_data)] = np.nan
         values = {code: page.tags[code].value for code in _GEOREFERENCE if code in page.tags}
         return image, Grid(page.shape, _place(values), tags=_tags(values))
 

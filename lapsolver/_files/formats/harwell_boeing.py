@@ -8,7 +8,7 @@ import numpy as np
 
 from lapsolver._files.edges import Listing
 from lapsolver._files.found import Choices
-from lapsolver._files.matrix import expanded_rows
+from lapsolver._files.matrix import check_square, expanded_rows
 from lapsolver._files.source import Source
 
 HEADER = re.compile(
@@ -26,10 +26,12 @@ def read(source: Source, choices: Choices) -> Listing:
         raise source.error(f"a matrix of type {kind} cannot be used; it must be real, assembled and not skew", line)
     n, columns, count = map(int, header["sizes"].split()[:3])
     source.check_size(max(n, columns), count, line)
-    if n != columns:
-        raise source.error(f"the matrix must be square, but its shape is {(n, columns)}", line)
-    _, *cards, with_vectors = [*map(int, header["cards"].split()), 0][:5]
-    lines = [text for text in source.text[header.end() :].split(b"\n") if text.strip()][bool(with_vectors) :]
+    check_square(source, (n, columns), line)
+    # The lines in all, and those of pointers, indices, values and (if stated) right-hand sides.
+    _, *cards, vector_cards = [*map(int, header["cards"].split()), 0][:5]
+    lines = [text for text in source.text[header.end() :].split(b"\n") if text.strip()]
+    if vector_cards:
+        del lines[:1]  # a fifth line of the header describes them
     if len(lines) < sum(cards):
         raise source.error(f"the header declares {sum(cards):,} lines but {len(lines):,} follow: the file is truncated")
     with source.parsing("Harwell-Boeing file"):

@@ -11,16 +11,12 @@ from lapsolver._files.declared import check_count, header_sizes
 from lapsolver._files.edges import Listing
 from lapsolver._files.found import Choices
 from lapsolver._files.ids import declared_rows
+from lapsolver._files.matrix import check_square
 from lapsolver._files.source import Source
 from lapsolver._files.table import Table
 from lapsolver._files.voice import option, shown
 
 BANNER = re.compile(rb"(?im)^[ \t]*%+[ \t]*MatrixMarket[^\w\n]+((?:matrix|vector)\b.*)")
-
-
-class Market(NamedTuple):
-    shape: tuple[int, int]
-    entries: Listing
 
 
 class MarketHeader(NamedTuple):
@@ -59,7 +55,8 @@ def market_header(source: Source) -> MarketHeader:
     n, columns = sizes[:2]
     if mirrored and n != columns:
         raise source.error(f"a symmetric matrix must be square, not {n} by {columns}", line)
-    count = sizes[2] if not dense else n * (n + 1) // 2 if mirrored else n * columns
+    cells = n * (n + 1) // 2 if mirrored else n * columns
+    count = cells if dense else sizes[2]
     source.check_size(max(n, columns), count, line)
     table = Table(source, source.text, start)
     valued = dense or (field != "pattern" if banner else table.width != 2)
@@ -70,16 +67,18 @@ def market_header(source: Source) -> MarketHeader:
     return MarketHeader(table, (n, columns), count, line, bool(banner), dense, mirrored, valued)
 
 
-def read_market(source: Source) -> Market:
-    """The entries of a Matrix Market file of any shape."""
-    table, (n, columns), count, line, banner, dense, mirrored, valued = header = market_header(source)
+def read_market(source: Source) -> tuple[tuple[int, int], Listing]:
+    """The shape and the entries of a Matrix Market file of any shape."""
+    header = market_header(source)
+    table, line, mirrored = header.table, header.line, header.mirrored
+    n, columns = header.shape
     cells = table.read(*header.columns)
-    check_count(table, len(cells.ids), count, line)
-    if dense:
-        heads, tails = np.triu_indices(n) if mirrored else np.divmod(np.arange(count), max(n, 1))
+    check_count(table, len(cells.ids), header.entries, line)
+    if header.dense:
+        heads, tails = np.triu_indices(n) if mirrored else np.divmod(np.arange(header.entries), max(n, 1))
     else:
         tails, heads = declared_rows(table, cells, [n, columns]).T
-    if not banner:
+    if not header.banner:
         mirrored = n == columns and bool((tails >= heads).all() or (tails <= heads).all())
         symmetry = "symmetric" if mirrored else "general"
         source.note(
@@ -87,12 +86,13 @@ def read_market(source: Source) -> Market:
             f"Matrix Market file; {option('format', 'edgelist')} overrides this",
             warning=True,
         )
-    values = cells.values[:, 0] if valued else None
-    return Market((n, columns), Listing(np.arange(1, n + 1), tails, heads, values, table.line, True, mirrored))
+    values = cells.values[:, 0] if header.valued else None
+    return header.shape, Listing(
+        np.arange(1, n + 1), tails, heads, values, table.line, is_matrix=True, mirrored=mirrored
+    )
 
 
 def read(source: Source, choices: Choices) -> Listing:
     shape, listing = read_market(source)
-    if shape[0] != shape[1]:
-        raise source.error(f"the matrix must be square, but its shape is {shape}")
+    check_square(source, shape)
     return listing

@@ -19,7 +19,9 @@ def read(source: Source, choices: Choices) -> Listing:
     source.check_size(n, count, line)
     if flags not in (0, 1, 10, 11, 100, 101, 110, 111) or constraints > len(source.text):
         raise source.error(f"{sizes[2:]} is not a METIS format code and count of constraints", line)
-    skip, step = flags // 100 + flags // 10 % 10 * max(constraints, 1), 1 + flags % 10
+    has_size, has_node_weights, has_edge_weights = map(int, f"{flags:03}")
+    skip = has_size + has_node_weights * max(constraints, 1)  # fields before the first neighbour
+    step = 1 + has_edge_weights
     lines = source.text[start:].rstrip().split(b"\n")
     numbers = [line + 1 + at for at, text in enumerate(lines) if not text.lstrip().startswith((b"%", b"#", b"`"))]
     lines = [lines[number - line - 1] for number in numbers]
@@ -28,14 +30,15 @@ def read(source: Source, choices: Choices) -> Listing:
     if lengths[n:].any():
         extra = numbers[n + int(np.flatnonzero(lengths[n:])[0])]
         raise source.error(f"only {n:,} nodes are declared, and a blank line counts as a node{advice}", extra)
-    fields = _metis_fields(source, lines, numbers)
+    fields = _fields(source, lines, numbers)
     odd = (lengths > 0) & ((lengths < skip) | ((lengths - skip) % step != 0))
     if odd.any():
         raise source.error(f"the fields do not fit the format code {flags}", numbers[odd.argmax()])
     owner = np.repeat(np.arange(len(lines)), lengths)
     place = np.arange(len(fields)) - (np.cumsum(lengths) - lengths)[owner] - skip
     at = np.flatnonzero((place >= 0) & (place % step == 0))
-    tails, ids, values = owner[at], fields[at], fields[at + 1] if step == 2 else None
+    tails, ids = owner[at], fields[at]
+    values = fields[at + 1] if has_edge_weights else None
     outside = ~((ids >= 1) & (ids <= n) & (ids == np.floor(ids)))
     if outside.any():
         message = f"{ids[outside][0]:.15g} is not a node from 1 to {n}{advice}"
@@ -51,7 +54,7 @@ def read(source: Source, choices: Choices) -> Listing:
     return _upper_half(source, listing)
 
 
-def _metis_fields(source: Source, lines: list[bytes], numbers: list[int]) -> np.ndarray:
+def _fields(source: Source, lines: list[bytes], numbers: list[int]) -> np.ndarray:
     try:
         return np.fromiter(map(float, itertools.chain.from_iterable(map(bytes.split, lines))), np.float64)
     except ValueError:

@@ -10,7 +10,7 @@ from lapsolver._files.attributes import declared_ids
 from lapsolver._files.edges import Listing
 from lapsolver._files.found import Choices
 from lapsolver._files.layout import Row, is_comment
-from lapsolver._files.numbers import is_number, number, parse_numbers
+from lapsolver._files.numbers import is_count, is_number, number, parse_numbers
 from lapsolver._files.source import Source
 from lapsolver._files.voice import shown
 
@@ -26,7 +26,7 @@ def opens(head: bytes) -> bool:
 def read(source: Source, choices: Choices) -> Listing:
     sections = _sections(source)
     (line, opening), vertices = sections[0]
-    if len(opening) < 2 or not all(size.isdecimal() and len(size) < 30 for size in opening[1:3]):
+    if len(opening) < 2 or not all(map(is_count, opening[1:3])):
         raise source.error("expected '*Vertices' and their number", line)
     n, first_mode = int(opening[1]), int(opening[2]) if len(opening) > 2 else 0
     if len(sections) == 1:
@@ -41,13 +41,16 @@ def read(source: Source, choices: Choices) -> Listing:
         weights = [link[2] if len(link) > 2 else "1" for _, link in links]
         values = parse_numbers(source, weights, None, lambda at: links[at][0])
     described = {_vertex(source, cells[0], n, at): cells[1:] for at, cells in vertices}
-    listing = Listing(
-        _ids(source, described, n), ends[:, 0], ends[:, 1], values, lambda at: links[at][0], mirrored=True
-    )
-    places = [[number(cell, ".") for cell in described[node][1:3]] for node in sorted(described)]
-    if len(places) == n and all(len(place) == 2 and None not in place for place in places):
-        listing.positions = np.array(places).reshape(n, 2) * [1, -1] if len({*map(tuple, places)}) > 1 else None
-    return listing
+    nodes, positions = _ids(source, described, n), _positions(described, n)
+    tails, heads = ends.T
+    return Listing(nodes, tails, heads, values, lambda at: links[at][0], mirrored=True, positions=positions)
+
+
+def _positions(described: dict[int, list[str]], n: int) -> np.ndarray | None:
+    """Only if every vertex has one, and not all the same. Pajek's y runs downwards."""
+    places = [tuple(number(cell, ".") for cell in described[node][1:3]) for node in sorted(described)]
+    is_complete = len(places) == n and all(len(place) == 2 and None not in place for place in places)
+    return np.array(places) * [1, -1] if is_complete and len(set(places)) > 1 else None
 
 
 def _sections(source: Source) -> list[tuple[Row, list[Row]]]:
@@ -97,7 +100,7 @@ def _links(source: Source, title: str, rows: list[Row], n: int, first_mode: int)
 
 
 def _vertex(source: Source, cell: str, n: int, line: int) -> int:
-    if not (cell.isdecimal() and len(cell) < 30 and 1 <= int(cell) <= n):
+    if not (is_count(cell) and 1 <= int(cell) <= n):
         raise source.error(f"{shown(cell)} is not a vertex from 1 to {n}, as the header requires", line)
     return int(cell) - 1
 

@@ -7,10 +7,10 @@ import numpy as np
 from lapsolver._files.edges import Listing
 from lapsolver._files.found import Choices
 from lapsolver._files.ids import number_nodes
-from lapsolver._files.layout import names_ends
 from lapsolver._files.numbers import is_number
 from lapsolver._files.source import Source
 from lapsolver._files.table import Cells, Table
+from lapsolver._files.titles import names_ends
 from lapsolver._files.voice import listed, shown
 
 _USUAL_TYPES = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}

@@ -13,10 +13,11 @@ import numpy as np
 from lapsolver._files.edges import Listing
 from lapsolver._files.found import Choices
 from lapsolver._files.ids import as_ids, whole_number
-from lapsolver._files.layout import Row, may_name_ends, names_ends
+from lapsolver._files.layout import MOST_TITLES, Row
 from lapsolver._files.numbers import is_number, parse_numbers
 from lapsolver._files.source import Source
 from lapsolver._files.table import Table
+from lapsolver._files.titles import may_name_ends, names_ends
 from lapsolver._files.voice import shown
 
 _NAMED_WITHIN = 12  # cells of a row
@@ -59,20 +60,29 @@ def holds(table: Table) -> bool:
 def _refuse_unmatched_names(table: Table) -> None:
     """Most titles are the names of rows, so this is a matrix; but a row or a column is missing or to spare."""
     rows = table.titles + table.sample
-    for top, (line, head) in enumerate(rows[: min(len(table.titles) + 1, 30)]):
+    for top, (line, head) in enumerate(rows[: min(len(table.titles) + 1, MOST_TITLES)]):
         titles = {_key(title): title for title in head if title and not is_number(title)}
-        valued = [cells[:_NAMED_WITHIN] for _, cells in rows[top + 1 :] if len(titles) > 2]
-        texts = [[cell for cell in cells if _entry(cell) and not is_number(cell)] for cells in valued]
-        names = {
-            _key(text[0]): text[0] for text, cells in zip(texts, valued, strict=True) if 0 < len(text) < len(cells) / 2
-        }
-        if len(titles) > 2 and 2 * len(titles.keys() & names) > max(min(len(titles) - 1, len(names)), 2):
+        if len(titles) <= 2:
+            continue
+        names = _row_names(rows[top + 1 :])
+        if 2 * len(titles.keys() & names) > max(min(len(titles) - 1, len(names)), 2):
             odd = [f"the row {shown(names[key])} has no column" for key in names if key not in titles]
             odd += [f"the column {shown(titles[key])} has no row" for key in reversed(titles) if key not in names]
             fault = odd[0] if odd else "they are not one to a row, in the first column"
             raise table.source.error(
                 f"is a matrix with names, but {fault}; if it is not truncated, keep only the matrix", line
             )
+
+
+def _row_names(rows: list[Row]) -> dict[object, str]:
+    """By its key, the first text in each row that starts mostly with numbers."""
+    names = {}
+    for _, row in rows:
+        cells = row[:_NAMED_WITHIN]
+        texts = [cell for cell in cells if _entry(cell) and not is_number(cell)]
+        if 0 < len(texts) < len(cells) / 2:
+            names[_key(texts[0])] = texts[0]
+    return names
 
 
 def _entry(cell: str) -> str:
@@ -95,19 +105,29 @@ def _find(table: Table) -> Square | None:
     if len(rows) > len(table.titles) + width + 1:
         return None
     for top in range(min(len(table.titles), len(rows) - 2) + 1):
-        head, body = rows[top][1], rows[top + 1 :]
-        n, names = len(body), [cells[0] for _, cells in body]
-        is_header = len(head) == n or (len(head) == n + 1 and (n > 3 or not is_number(head[0])))
-        if n > 1 and is_header and max(len(cells) for _, cells in body) in (n, n + 1):
-            spelled = str if len(set(map(_key, names))) < n else _key
-            row = {spelled(name): at for at, name in enumerate(names)}
-            order = [row.get(spelled(title), -1) for title in head[-n:]]
-            valued = all(is_number(_entry(cell) or "0") for cell in body[-1][1][1:])
-            short = len(head) == n and all(len(cells) <= n for _, cells in body)  # then these are no names
-            if valued and not short and sorted(order) == [*range(n)]:
-                certain = n > 3 or head[-n:] != ["0", "1", "2"][:n]  # pandas' default titles, also for edges
-                return Square([(line, cells[1:]) for line, cells in body], names, order, certain)
+        if square := _with_matching_names(rows[top][1], rows[top + 1 :]):
+            return square
     return _without_matching_names(rows, len(table.titles), table.header)
+
+
+def _with_matching_names(head: list[str], body: list[Row]) -> Square | None:
+    """The matrix whose columns are titled by `head` as the rows of `body` are named."""
+    n, names = len(body), [cells[0] for _, cells in body]
+    has_corner = len(head) == n + 1 and (n > 3 or not is_number(head[0]))
+    if n < 2 or not (len(head) == n or has_corner):
+        return None
+    width = max(len(cells) for _, cells in body)
+    # Rows no longer than a header without a corner leave no room for names.
+    if width != n + 1 and not (width == n and has_corner):
+        return None
+    spelled = str if len(set(map(_key, names))) < n else _key
+    row = {spelled(name): at for at, name in enumerate(names)}
+    order = [row.get(spelled(title), -1) for title in head[-n:]]
+    last_values = body[-1][1][1:]
+    if sorted(order) != [*range(n)] or not all(is_number(_entry(cell) or "0") for cell in last_values):
+        return None
+    certain = n > 3 or head[-n:] != ["0", "1", "2"][:n]  # pandas' default titles, also for edges
+    return Square([(line, cells[1:]) for line, cells in body], names, order, certain)
 
 
 def _without_matching_names(rows: list[Row], titles: int, header: list[str] | None) -> Square | None:
@@ -140,7 +160,9 @@ def read(source: Source, choices: Choices) -> Listing:
     _check_blanks(source, square, blank)
     tails, heads = np.nonzero(~blank & (matrix != 0))
     mirrored = not np.triu(~blank, 1).any() or not np.tril(~blank, -1).any()
-    return Listing(nodes, tails, heads, matrix[tails, heads], lambda at: lines[tails[at]], True, mirrored)
+    return Listing(
+        nodes, tails, heads, matrix[tails, heads], lambda at: lines[tails[at]], is_matrix=True, mirrored=mirrored
+    )
 
 
 def _values(source: Source, rows: list[Row]) -> np.ndarray:
