@@ -150,9 +150,12 @@ def _untitled_weight(table: Table, ends: Pair, others: list[int], konect: bool) 
         message = f"has {table.width} columns and no header that names the weights; if each row is an edge, choose"
         raise table.source.error(f"{message} {' or '.join(choices)}", table.sample[0][0])
     at = others[0]
-    are_times = all(map(_UNIX_TIME.fullmatch, table.content([at])[at]))
-    doubt = f", though it looks like times; {option('weights', 'ignore')} leaves it out" if are_times else ""
-    table.source.note(f"the weights are column {at + 1}{doubt}", warning=are_times)
+    cells, doubt = table.content([at])[at], ""
+    if all(map(_UNIX_TIME.fullmatch, cells)):
+        doubt = f", though it looks like times; {option('weights', 'ignore')} leaves it out"
+    elif ends == (0, 2) and not table.delimiter and all("," in cell for cell in cells):  # as in "0 0,0 1"
+        doubt = ", though its comma may stand between two names; if so, quote them"
+    table.source.note(f"the weights are column {at + 1}{doubt}", warning=bool(doubt))
     return at
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from lapsolver._files.columns import check_edge_rows, note_titles, pair_columns, spare_columns, weight_column
 from lapsolver._files.edges import Listing
-from lapsolver._files.ends import Pair
+from lapsolver._files.ends import LEAST_SHARE, Pair
 from lapsolver._files.formats import sif, square
 from lapsolver._files.found import Choices, Columns
 from lapsolver._files.ids import number_nodes
@@ -23,6 +23,7 @@ from lapsolver._files.titles import (
     find_weight,
     may_name_ends,
     named_lengths,
+    names_ends,
     note_unweighted,
 )
 from lapsolver._files.voice import option, shown
@@ -99,6 +100,8 @@ def read(source: Source, choices: Choices) -> Listing:
         nodes, rows = _two_sides(nodes, rows)
         source.note("the graph is bipartite, so the ids of its two sides start with L and R", warning=True)
     note_titles(table, named=nodes.dtype.kind != "i")
+    if nodes.dtype.kind != "i" and not (choices.format or choices.end_columns is not None or names_ends(table.header)):
+        _doubt_delimiter(table, ends)
     if not table.header:
         _doubt_first_row(table, nodes, rows, guessed=not choices.format and ends == (0, 1))
     values = None if weight is None else cells.values[:, 0]
@@ -155,6 +158,32 @@ def check_declared_count(table: Table, found: int, konect: bool, line: Callable[
         if (declared := re.match(pattern, comment)) and found < int(declared[1]) != 2 * found:
             message = f"the file ends after {found:,} edges, so it is truncated or {shown(comment)} must be removed"
             raise table.source.error(message, line(found - 1))
+
+
+def _doubt_delimiter(table: Table, ends: Pair) -> None:
+    """Warn where a column may have been added behind another delimiter, as in "1 2,note" or "1 2,7"."""
+    tails, heads = table.content(ends).values()
+    if not set(tails).isdisjoint(heads):
+        return
+    if table.delimiter:
+        cell = tails[-1] if _are_edges([tail.split() for tail in tails]) else ""
+    else:
+        cell = heads[-1] if all("," in head for head in heads) and not any("," in tail for tail in tails) else ""
+    if cell:
+        table.source.note(
+            f"{shown(cell)} is read as one node, but may be several cells; use one delimiter throughout, or confirm "
+            f"it with {option('format', 'edgelist')}",
+            warning=True,
+        )
+
+
+def _are_edges(rows: list[list[str]]) -> bool:
+    """Whether each row starts with two numbers, or with two names that draw on one set. The first may be titles."""
+    rows = rows[1:] or rows
+    if min(map(len, rows)) < 2:
+        return False
+    tails, heads = {row[0] for row in rows}, {row[1] for row in rows}
+    return all(map(is_number, tails | heads)) or len(tails & heads) > LEAST_SHARE * len(tails | heads)
 
 
 def _doubt_first_row(table: Table, nodes: np.ndarray, rows: np.ndarray, guessed: bool) -> None:

@@ -80,7 +80,7 @@ def read_stl(source: Source, choices: Choices) -> GraphFile:
     count = int.from_bytes(data[80:84], "little")
     is_binary = len(data) == 84 + 50 * count
     if not is_binary and b"\0\0\0" in data:
-        raise source.error(f"declares {count:,} triangles, which do not fit its {len(data):,} bytes: it is truncated")
+        raise source.error(f"declares {count:,} triangles, but has {len(data):,} bytes: it is truncated or damaged")
     if not is_binary and b"endsolid" not in source.text.rstrip().rpartition(b"\n")[2].lower():
         raise source.error("does not end with 'endsolid': the file is truncated, or is not STL")
     with source.parsing("STL file"), np.errstate(all="ignore"):
