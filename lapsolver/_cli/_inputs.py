@@ -19,7 +19,7 @@ from lapsolver._cli._options import GALLERY
 from lapsolver._files import GraphFile, find_rows, read_graph, read_positions, read_vector
 from lapsolver._files.found import Choices
 from lapsolver._files.rasters import listed_cells, no_cell
-from lapsolver._files.source import Source
+from lapsolver._files.source import values_source
 from lapsolver._files.vectors import holds_square_matrix
 from lapsolver._solver.solver import Solver
 
@@ -139,7 +139,7 @@ def load_mass(options: Namespace, graph: GraphFile) -> tuple[str, Any]:
             node = graph.nodes[graph.mass.argmin()]
             raise InputError(f"vertex {node} is in no triangle, so it has no mass; --largest-component drops it")
         return name, graph.mass
-    if holds_square_matrix(Source(name, options.encoding)):
+    if holds_square_matrix(values_source(name, **decoding(options))):
         return name, read_graph(name, kind="system", encoding=options.encoding, decimal=options.decimal).matrix
     mass = read_values(name, options, graph, np.nan)
     if mass.ndim > 1:

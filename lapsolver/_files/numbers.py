@@ -67,8 +67,22 @@ def parse_numbers(source: Source, cells: list[str], delimiter: str | None, line:
             raise source.error(doubt, line(at))
         if delimiter == ";":
             source.note(f"the point was read as the decimal mark, but on line {line(at)} {doubt}", warning=True)
+    if source.is_workbook and fitting == [","] and not source.decimal:
+        _doubt_own_numbers(source, cells, readings)
     note_mark(source, fitting)
     return readings[fitting[0]]
+
+
+def _doubt_own_numbers(source: Source, cells: list[str], readings: dict[str, np.ndarray]) -> None:
+    """A workbook's own numbers come with a point, which a comma in a cell of text would turn into thousands."""
+    differs = ~np.isnan(readings["."]) & (readings["."] != readings[","])
+    if differs.any():
+        at = int(differs.argmax())
+        source.note(
+            f"{shown(cells[at])} is read as {readings[','][at]:g}, as cells of text have decimal commas; "
+            f"{option('decimal', ',')} keeps it as it is if the cell holds a number",
+            warning=True,
+        )
 
 
 def note_mark(source: Source, fitting: list[str]) -> None:

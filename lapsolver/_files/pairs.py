@@ -6,7 +6,7 @@ import numpy as np
 
 from lapsolver._files.columns import note_titles, pair_columns, spare_columns
 from lapsolver._files.matching import check_titles, known_rows, match
-from lapsolver._files.source import FilePath, Source
+from lapsolver._files.source import FilePath, values_source
 from lapsolver._files.table import Table
 from lapsolver._files.titles import may_name_ends
 
@@ -20,7 +20,7 @@ def read_pairs(
     sheet: str | int | None = None,
 ) -> np.ndarray:
     """Read two columns of node ids, and return their row numbers with shape (k, 2)."""
-    source, nodes = Source(path, encoding, decimal, sheet, "values_sheet"), np.asarray(nodes)
+    source, nodes = values_source(path, encoding, decimal, sheet), np.asarray(nodes)
 
     def is_header(cells: list[str]) -> bool:
         return may_name_ends(cells) and (match(nodes, cells) < 0).all().item()

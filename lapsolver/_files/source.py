@@ -86,7 +86,7 @@ class Source(Voice):
         if self.is_workbook or self.data.startswith(_OLD_WORKBOOK):
             from lapsolver._files.workbook import sheet_text
 
-            self.data = sheet_text(self, self.data, sheet, chooser)
+            self.data = sheet_text(self, self.data, sheet, chooser, decimal or ".")
             self.is_workbook, self.encoding, self.suffix = True, None, ""
         elif sheet is not None and chooser == "sheet":
             raise self.error("is not a workbook, so it has no sheet to choose; leave out sheet (--sheet)")
@@ -151,3 +151,8 @@ class Source(Voice):
             line = text.count(b"\n", 0, text.index(b"\0")) + 1
             raise self.error("has a NUL byte: the file is damaged, or is not text in a known format", line)
         return text.removesuffix(b"\x1a")
+
+
+def values_source(path: FilePath, encoding: str | None, decimal: str | None, sheet: str | int | None) -> Source:
+    """A file beside the graph's, whose sheet has an option of its own."""
+    return Source(path, encoding, decimal, sheet, "values_sheet")

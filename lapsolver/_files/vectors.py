@@ -16,7 +16,7 @@ from lapsolver._files.matching import check_titles, known_rows, match_cells
 from lapsolver._files.matrix import check_real
 from lapsolver._files.numbers import is_number
 from lapsolver._files.rasters import cell_values, listed_cells, no_cell
-from lapsolver._files.source import FilePath, Source
+from lapsolver._files.source import FilePath, Source, values_source
 from lapsolver._files.table import Table
 from lapsolver._files.titles import columns_named, id_column
 from lapsolver._files.voice import byte_limit, option, shown
@@ -44,7 +44,7 @@ def read_vector(
     A node that is not listed gets `missing`. If the nodes are the cells of a `grid`, the file may be a raster like it,
     or a table with the columns "row" and "column".
     """
-    source, nodes = Source(path, encoding, decimal, sheet, "values_sheet"), np.asarray(nodes)
+    source, nodes = values_source(path, encoding, decimal, sheet), np.asarray(nodes)
     if source.data.startswith(b"\x93NUMPY") or source.suffix == ".npy":
         values = read_npy(source, source.data)
         if grid and values.shape == grid.shape and values.dtype.kind in "biuf":
@@ -72,7 +72,7 @@ def read_positions(
     sheet: str | int | None = None,
 ) -> np.ndarray:
     """Read two coordinates for each node, from a table that may list other nodes and have other columns."""
-    source = Source(path, encoding, decimal, sheet, "values_sheet")
+    source = values_source(path, encoding, decimal, sheet)
     table = vector_table(source)
     axes = [column for title in _AXIS_TITLES for column in columns_named(table.header, title)[:1]]
     if len(axes) < 2 and table.width != 3:

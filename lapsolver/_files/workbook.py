@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import io
-import math
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import compress, islice
+from itertools import compress, islice, repeat
 from typing import Any
 
 from lapsolver._files.voice import Voice, listed, option, shown
@@ -21,8 +20,11 @@ _CELL_BYTES = 64  # that calamine and Python spend on each cell of a sheet's bou
 _EDGE_SHEETS = re.compile(r"edges?|edge ?list|links?|lines|branches|pipes|connections|arcs|ties", re.IGNORECASE)
 
 
-def sheet_text(voice: Voice, data: bytes, wanted: str | int | None, chooser: str) -> bytes:
-    """`wanted` is a title or a position from 1, and `chooser` the option that gives it."""
+def sheet_text(voice: Voice, data: bytes, wanted: str | int | None, chooser: str, mark: str) -> bytes:
+    """`wanted` is a title or a position from 1, and `chooser` the option that gives it.
+
+    Numbers are written with the decimal `mark` under which the text will be read.
+    """
     with voice.parsing("workbook"):
         sheets = _sheets(voice, data)
         title = _only_table(voice, sheets, chooser) if wanted is None else _named(voice, sheets, wanted)
@@ -30,7 +32,7 @@ def sheet_text(voice: Voice, data: bytes, wanted: str | int | None, chooser: str
             voice.note(f"read the sheet {shown(title)}")
         lines, size = [], 0
         for row in sheets[title]():
-            lines.append("\t".join(map(_as_text, row)).rstrip("\t"))
+            lines.append("\t".join(map(_as_text, row, repeat(mark))).rstrip("\t"))
             size += len(lines[-1])
             if len(lines) > _LAST_ROW:
                 raise voice.error(f"the sheet {shown(title)} goes past row {_LAST_ROW:,}, the last that there can be")
@@ -112,10 +114,11 @@ def _only_table(voice: Voice, sheets: Sheets, chooser: str) -> str:
     return (named or tables)[0]
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: Any, mark: str) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):
-        return str(int(cell)) if math.isfinite(cell) and cell == int(cell) and abs(cell) < 1e15 else repr(cell)
+        is_whole = cell.is_integer() and abs(cell) < 1e15
+        return str(int(cell)) if is_whole else repr(cell).replace(".", mark)
     text = str(cell)
     return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\r\n]', text) else text

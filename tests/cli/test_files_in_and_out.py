@@ -225,3 +225,15 @@ def test_every_flag_that_a_message_names_exists(capsys):
     source = "".join(path.read_text("utf-8") for path in Path(lapsolver.__file__).parent.rglob("*.py"))
     spelled = {"--" + name.replace("_", "-") for name in re.findall(r"\boption\([\"'](\w+)[\"'],", source)}
     assert len(spelled) > 5 and {*re.findall(r"(?<![\w-])--[a-z][a-z-]+", source), *spelled} - flags == {"--version"}
+
+
+def test_masses_on_one_of_several_sheets(run):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for title, masses in {"Light": (1, 1), "Heavy": (2, 4)}.items():
+        sheet = book.create_sheet(title)
+        for row in [("node", "mass"), *enumerate(masses)]:
+            sheet.append(row)
+    book.save("masses.xlsx")
+    assert "--values-sheet Heavy" in run("fiedler gallery:path:2 --mass masses.xlsx", 2).err
+    record = run("fiedler gallery:path:2 --mass masses.xlsx --values-sheet Heavy --json")
+    assert record["algebraic_connectivity"] == pytest.approx(1 / 2 + 1 / 4)

@@ -247,3 +247,13 @@ def test_a_system_in_another_form_is_passed_on_as_it_is(tmp_path, form):
     }[form]
     graph = read(tmp_path, written(scipy.io.mmwrite, sp.coo_array(matrix), precision=17))
     assert graph.kind == "system" and np.array_equal(graph.matrix.toarray(), matrix)
+
+
+def test_a_workbooks_numbers_do_not_depend_on_the_decimal_mark(tmp_path):
+    numbers = [["from", "to", "weight"], [1, 2, 1.234], [2, 3, 5]]
+    assert edges(read(tmp_path, workbook(A=numbers), "a.xlsx", decimal=",")) == {(1, 2): 1.234, (2, 3): 5}
+    mixed = workbook(A=[*numbers, [3, 4, "2,5"]])
+    read(tmp_path, mixed, "a.xlsx", warns="'1.234' is read as 1234")
+    assert edges(read(tmp_path, mixed, "a.xlsx", decimal=",")) == {(1, 2): 1.234, (2, 3): 5, (3, 4): 2.5}
+    loads = save(tmp_path, workbook(A=[["node", "load"], ["b", 1.125], ["d", -1.125]]))
+    assert read_vector(loads, np.array(NAMES), decimal=",").tolist() == [0, 1.125, 0, -1.125]
