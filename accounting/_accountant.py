@@ -11,14 +11,14 @@ import scipy.sparse as sp
 from lapsolver._base.arguments import one_of, whole
 from lapsolver._base.errors import InputError
 from lapsolver._base.naming import public
-from lapsolver.accounting._host import Host, Site
+from lapsolver.accounting._host import Cover, Host
 from lapsolver.accounting._icicle import draw_ledger
 from lapsolver.accounting._ledger import Ledger, Scope, Visit
 from lapsolver.accounting._network import MODELS, Network, check_seed, read_network
-from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._primitives import Minor, read_weights
 from lapsolver.accounting._shortcuts import NEED_A_TREE, check_shortcuts
-from lapsolver.accounting._trees import Graph, ints
+from lapsolver.accounting._site import Site
+from lapsolver.accounting._trees import Graph
 
 FORMAT_VERSION = 1
 
@@ -82,9 +82,8 @@ class Accountant:
         n, rest = divmod(size, copies)
         if rest:
             raise InputError(f"{size} nodes are not {copies} copies of a graph")
-        edges = np.column_stack(Graph(ints(adjacency.indptr), ints(adjacency.indices)).edges())
-        images = edges % max(n, 1)
-        u, v = images[images[:, 0] != images[:, 1]].T
+        cover = Cover.of(adjacency, copies)
+        u, v = cover.images[cover.images[:, 0] != cover.images[:, 1]].T
         self._site = self._site or self._site_on(Graph.from_edges(n, u, v))
         network = self._site.network
         advice = "give the Accountant a network that contains the graph, or use a new Accountant"
@@ -92,7 +91,7 @@ class Accountant:
             raise InputError(f"the system has {n} nodes but the network only {network.n}; {advice}")
         if len(missing := np.flatnonzero(network.graph.find(u, v) < 0)):
             raise InputError(f"the system's edge ({u[missing[0]]}, {v[missing[0]]}) is not in the network; {advice}")
-        return Host(self._site, Parts(network, np.arange(size), np.arange(size) % max(n, 1), size), edges, images)
+        return Host.of_graph(self._site, cover)
 
     def minor(self, graph: Any) -> Minor:
         """Place a graph on the network, to run an algorithm of one's own on it.

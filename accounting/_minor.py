@@ -15,7 +15,7 @@ from lapsolver.kernels.shared.jit import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Minor:
+class RhoMinor:
     """Node a of the minor has the super-node `parts` a, whose slots index the arrays below."""
 
     parts: Parts
@@ -82,7 +82,7 @@ def spanning_trees(parts: Parts, leaders: Array | None) -> tuple[Tree, int]:
     return Tree(flood.parent), parts.rho + parts.inside.load * flood.rounds if flood.rounds else 0
 
 
-def _find_carriers(minor: Minor, start: Array, old: Array, edges: Array) -> tuple[Array, Array]:
+def _find_carriers(minor: RhoMinor, start: Array, old: Array, edges: Array) -> tuple[Array, Array]:
     """Return, for each new edge, an old edge between its ends' members or else an old node in both; -1 for neither."""
     n, tails, heads = minor.parts.count, minor.edges.ravel(), ints(minor.edges[:, ::-1].ravel())
     sizes = np.diff(start)[edges]
@@ -95,12 +95,11 @@ def _find_carriers(minor: Minor, start: Array, old: Array, edges: Array) -> tupl
     return found[:, 0] >> 1, found[:, 1]
 
 
-def place_edges(minor: Minor, members: tuple[Array, Array], edges: Array, edge: Array, node: Array) -> Array:
+def place_edges(minor: RhoMinor, new: Array, old: Array, edges: Array, edge: Array, node: Array) -> Array:
     """Return the images of new edges that lie on an old `edge` or `node`. Where both are -1, one is found.
 
-    `members` are the pairs (new node, old node), sorted by new node, each one's home first.
+    The members are the pairs (`new` node, `old` node), sorted by new node, each one's home first.
     """
-    new, old = members
     start = offsets(new, 0)
     if len(unplaced := np.flatnonzero((edge < 0) & (node < 0))):
         edge[unplaced], node[unplaced] = _find_carriers(minor, start, old, edges[unplaced])

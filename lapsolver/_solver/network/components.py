@@ -19,7 +19,7 @@ from lapsolver._solver.network.remote import Outcome, Remote
 from lapsolver._solver.panels import solve_columns
 from lapsolver._solver.solution import Solution
 from lapsolver._systems.system import System
-from lapsolver.accounting._host import Host
+from lapsolver.accounting._host import Cover, Host
 from lapsolver.accounting._site import Site
 from lapsolver.accounting._trees import spread
 
@@ -61,7 +61,7 @@ class Components(Remote):
         for nodes, site in sites:
             if (rows := nodes[nodes < system.n]).size:
                 part, alone[rows] = _restricted(system, rows), False
-                host = Host.of_graph(site, part.graph.adjacency(), 1 + system.covered)
+                host = Host.of_graph(site, Cover.of(part.graph.adjacency(), copies=1 + system.covered))
                 self._parts.append((rows, make_engine(relinked(part, NetworkLink(host)), method, seed, team)))
         if self._parts:
             self.first = max(self._parts, key=lambda part: part[0].size)[1].first
