@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver.accounting._network import branches
 from lapsolver.accounting._trees import Graph, Tree, offsets
 from lapsolver.kernels.network import schedule
@@ -28,7 +29,7 @@ def _exits(graph: Graph, tree: Tree, load: Array) -> tuple[Array, Array]:
 
     `load` is that of each node's branch.
     """
-    u, v = np.repeat(np.arange(graph.n), np.diff(graph.indptr)), graph.indices
+    u, v = row_numbers(graph.indptr), graph.indices
     lighter = np.flatnonzero((load[v] < load[u]) & (tree.depth[v] > 0))
     u, v = u[lighter], v[lighter]
     worst_first = np.lexsort((-tree.depth[u] - tree.depth[v], -load[v]))

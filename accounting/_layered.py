@@ -15,7 +15,7 @@ from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._routing import FEWEST_TREES, Routing
 from lapsolver.accounting._schedule import Schedule, one_hop
 from lapsolver.accounting._shortcuts import PART_SWEEPS, Search
-from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_repeated, offsets
+from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest, least_of_each, most_parallel, offsets
 from lapsolver.kernels.network import protocols as protocols_kernels
 from lapsolver.kernels.shared.jit import Array
 
@@ -141,7 +141,7 @@ def layered_plan(
     u, v = parts.node[heavy].astype(np.int64), parts.node[tree.parent[heavy]]
     colour = np.zeros(members, np.int32)
     colour[heavy], layers, iterations = colour_edges(network.n, u, v, network.seed)
-    turns = most_repeated(np.minimum(u, v) << 32 | np.maximum(u, v))
+    turns = most_parallel(u, v)
     spent += network.verdict + iterations * (2 * turns + network.verdict)  # agree on Δ; then draw, object, check
     if layers * network.n > MAX_INDEX:
         if patience is None:

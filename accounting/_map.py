@@ -6,11 +6,9 @@ from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from lapsolver._base.drawing import figure, layout
 from lapsolver._base.errors import InputError
-from lapsolver.accounting._offers import links_of
 from lapsolver.accounting._trees import Forest, Graph, largest, offsets
 from lapsolver.kernels.shared.jit import Array
 
@@ -26,7 +24,8 @@ class Map(NamedTuple):
 
     def links(self) -> tuple[Array, Array]:
         """The distinct rows (part, node, node) that carry words, and whether each is an edge of the part's own."""
-        forest, (child, above) = self.forest, links_of(self.forest)
+        forest = self.forest
+        child, above = forest.links()
         ends = np.sort(np.column_stack([forest.node[child], forest.node[above]]), axis=1)
         rows = np.unique(np.column_stack([forest.part[child], ends])[ends[:, 0] != ends[:, 1]], axis=0)
         members = Graph(offsets(forest.part[: forest.members], 0), forest.node[: forest.members])
@@ -36,8 +35,7 @@ class Map(NamedTuple):
     def places(self, positions: Any) -> Array:
         n = self.network.n
         if positions is None:
-            indptr, indices = self.network
-            return layout(sp.csr_array((np.ones(len(indices)), indices, indptr), shape=(n, n)))
+            return layout(self.network.matrix())
         try:
             if isinstance(positions, Mapping):
                 positions = [positions[node] for node in self.labels or range(n)]
@@ -52,7 +50,8 @@ class Map(NamedTuple):
 
     def draw(self, positions: Any, title: str) -> Any:
         drawing, places = figure(12, 5), self.places(positions)
-        (left, right), (rows, own) = drawing.subplots(1, 2, sharex=True, sharey=True), self.links()
+        left, right = drawing.subplots(1, 2, sharex=True, sharey=True)
+        rows, own = self.links()
         for axes in left, right:
             _lines(axes, places[np.column_stack(self.network.edges())], colors="0.88", linewidths=0.6)
             axes.set_axis_off()

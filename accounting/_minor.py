@@ -9,7 +9,7 @@ import numpy as np
 
 from lapsolver._base.errors import InputError
 from lapsolver.accounting._parts import Parts
-from lapsolver.accounting._trees import Graph, Tree, ints, most_repeated, offsets, spread
+from lapsolver.accounting._trees import Graph, Tree, ints, most_parallel, offsets, spread
 from lapsolver.kernels.network import protocols as protocols_kernels
 from lapsolver.kernels.shared.jit import Array
 
@@ -35,13 +35,12 @@ class RhoMinor:
         child, crossing = np.flatnonzero(self.parent >= 0), self.images[self.images[:, 0] != self.images[:, 1]]
         u = np.r_[self.parts.node[child], crossing[:, 0]]
         v = np.r_[self.parts.node[self.parent[child]], crossing[:, 1]]
-        return np.minimum(u, v), np.maximum(u, v)
+        return u, v
 
     @cached_property
     def rho(self) -> int:
         """The most super-nodes at one node, or trees and images on one edge."""
-        u, v = self._used_edges()
-        return max(self.parts.rho, most_repeated(u.astype(np.int64) << 32 | v))
+        return max(self.parts.rho, most_parallel(*self._used_edges()))
 
     def check(self) -> None:
         """Raise InputError unless this is a minor of the network by the paper's definition.

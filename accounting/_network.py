@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import adjacency, as_csr, is_networkx
+from lapsolver._base.matrices import adjacency, as_csr, is_networkx, row_numbers
 from lapsolver.accounting._routing import Routing
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, ints, largest
@@ -27,7 +27,7 @@ def check_seed(seed: object) -> int:
 def read_network(network: Any) -> Graph:
     """Return the edges of a networkx graph, or the off-diagonal pattern of an adjacency matrix or a Laplacian."""
     csr = adjacency(network, None, "network") if is_networkx(network) else as_csr(network, "network")
-    rows = np.repeat(np.arange(csr.shape[0]), np.diff(csr.indptr))
+    rows = row_numbers(csr.indptr)
     lopsided = np.flatnonzero(Graph(ints(csr.indptr), ints(csr.indices)).find(csr.indices, rows) < 0)
     if len(lopsided):
         i, j = rows[lopsided[0]], csr.indices[lopsided[0]]

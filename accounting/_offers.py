@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lapsolver.accounting._parts import Parts
-from lapsolver.accounting._trees import Forest, Tree, ints, most_repeated
+from lapsolver.accounting._trees import Forest, Tree, ints
 from lapsolver.kernels.network import protocols as protocols_kernels
 from lapsolver.kernels.shared.jit import Array
 
@@ -21,17 +21,6 @@ class Offer(NamedTuple):
     """For each part, the tree edges that were denied to it."""
     rounds: int
     """Of the pass up the tree."""
-
-
-def links_of(forest: Forest) -> tuple[Array, Array]:
-    child = np.flatnonzero(forest.parent >= 0)
-    return child, forest.parent[child]
-
-
-def congestion_of(forest: Forest) -> int:
-    """The most links of a forest between one pair of nodes."""
-    u, v = (forest.node[slots].astype(np.int64) for slots in links_of(forest))
-    return most_repeated((np.minimum(u, v) << 32 | np.maximum(u, v))[u != v])
 
 
 def most_slots(parts: Parts) -> int:

@@ -28,7 +28,7 @@ MOST_PATHS = 1024
 
 def _shortest(graph: Graph, edges: Array, lengths: Array, paths: list[Array]) -> Iterator[tuple[float, Array, int]]:
     """For each path: the distance between its ends, a shortest-path tree from its first node, and its last node."""
-    metric = sp.csr_array((np.ones(len(graph.indices)), graph.indices, graph.indptr), shape=(graph.n, graph.n))
+    metric = graph.matrix()
     metric.data[graph.find(edges[:, 0], edges[:, 1])] = metric.data[graph.find(edges[:, 1], edges[:, 0])] = lengths
     for path in paths:
         distance, previous = dijkstra(metric, indices=path[0], return_predecessors=True)
@@ -131,7 +131,7 @@ def _depth_first(network: Network) -> Tree:
     """A depth-first forest. One more node, joined to every component, lets one search cover them all."""
     n, roots, (u, v) = network.n, np.flatnonzero(network.tree.parent < 0), network.graph.edges()
     joined = Graph.from_edges(n + 1, np.r_[u, np.full(len(roots), n)], np.r_[v, roots])
-    parent = depth_first_order(sp.csr_array((np.ones(len(joined.indices)), joined.indices, joined.indptr)), n)[1][:n]
+    parent = depth_first_order(joined.matrix(), n)[1][:n]
     return Tree(np.where(parent == n, -1, parent))
 
 

@@ -8,7 +8,6 @@ shortest paths under prices that grow exponentially with the load of the trees b
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from lapsolver.accounting._trees import Graph, Tree, largest
@@ -69,7 +68,7 @@ def _priced_tree(graph: Graph, roots: Array, load: Array, hops: int) -> Tree:
     paid[child] = price[graph.find(child, plain.parent[child])]
     slack = np.maximum(flood.reach, hops) + 0.9 - plain.depth
     share = (slack[child] / plain.path_sums(paid)[child]).min()
-    metric = sp.csr_array((1 + share * price, graph.indices, graph.indptr), shape=(graph.n, graph.n))
+    metric = graph.matrix(1 + share * price)
     parent = dijkstra(metric, indices=np.flatnonzero(plain.parent < 0), min_only=True, return_predecessors=True)[1]
     return Tree(np.maximum(parent, -1))
 

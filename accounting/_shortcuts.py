@@ -15,20 +15,12 @@ import numpy as np
 from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
 from lapsolver.accounting._butterfly import butterfly
-from lapsolver.accounting._offers import NO_CUTS, Offer, Union, congestion_of, links_of, most_slots, offer_edges
+from lapsolver.accounting._offers import NO_CUTS, Offer, Union, most_slots, offer_edges
 from lapsolver.accounting._parts import Parts
 from lapsolver.accounting._plan import Plan
 from lapsolver.accounting._routing import FEWEST_TREES
 from lapsolver.accounting._schedule import Schedule
-from lapsolver.accounting._trees import (
-    Flood,
-    Forest,
-    Graph,
-    Tree,
-    distinct,
-    largest,
-    least_of_each,
-)
+from lapsolver.accounting._trees import Flood, Forest, Graph, Tree, distinct, largest, least_of_each
 from lapsolver.kernels.shared.jit import Array
 
 SHORTCUTS = ("auto", "none", "baseline", "tree", "oblivious", "butterfly")
@@ -117,7 +109,7 @@ class Search:
             self._try("none", None)
         if first is not None and (shortcut := self._tree_restricted(wide, True, first)) is not None:
             self._try("tree", shortcut)
-        one_tree_suffices = first is not None and not crowded and congestion_of(first.shortcut) <= width
+        one_tree_suffices = first is not None and not crowded and first.shortcut.congestion() <= width
         if network.model == "supported" and not one_tree_suffices:
             too_large = network.routing.count == FEWEST_TREES  # for prices to be simulated unasked
             shortcut = self._routed(wide, 0, bounded=True) if too_large else self._oblivious(bounded=True)
@@ -150,7 +142,7 @@ class Search:
 
     def _joined(self, shortcut: Forest) -> Graph:
         """The graphs G[P_i] + H_i."""
-        (u, v), (child, parent) = self.parts.inside.graph.edges(), links_of(shortcut)
+        (u, v), (child, parent) = self.parts.inside.graph.edges(), shortcut.links()
         return Graph.from_edges(len(shortcut.node), np.r_[u, child], np.r_[v, parent])
 
     def _try(self, name: str, shortcut: Forest | None) -> None:
@@ -163,7 +155,7 @@ class Search:
             graph, flood, congestion = self.parts.inside.graph, self._alone, 0
             shortcut = self.parts.forest(flood.parent)
         else:
-            congestion = congestion_of(shortcut)
+            congestion = shortcut.congestion()
             if self._beaten(congestion):
                 self.spent += self.network.verdict
                 return
@@ -187,7 +179,7 @@ class Search:
         forest, rounds = butterfly(self.parts, self.needed, leaders, bits)
         self.spent += rounds
         self._rehearse(
-            "butterfly", forest, congestion_of(forest), Graph.from_edges(len(forest.node), *links_of(forest)), leaders
+            "butterfly", forest, forest.congestion(), Graph.from_edges(len(forest.node), *forest.links()), leaders
         )
 
     def _rehearse(self, name: str, forest: Forest, congestion: int, graph: Graph | None, leaders: Array | None) -> None:
@@ -225,9 +217,7 @@ class Search:
             if offer.cuts.any():  # parts count their cuts by a wave and an echo, for as long as that many blocks take
                 reach = self._joined(offer.shortcut).flood(1).reach[active[offer.shortcut.part]]
                 waited = min(largest(reach) + 1, (blocks + 1) * (2 * tree.height + 1))
-                self.spent += (
-                    self.parts.inside.load + congestion_of(offer.shortcut)
-                ) * 2 * waited + self.network.verdict
+                self.spent += (self.parts.inside.load + offer.shortcut.congestion()) * 2 * waited + self.network.verdict
             content = active & (offer.cuts <= blocks)
             if 2 * content.sum() < active.sum():
                 blocks *= 2
@@ -251,7 +241,7 @@ class Search:
             wide = height > hops
             if (shortcut := self._routed(wide, hops, bounded)) is None:
                 break
-            quality = congestion_of(shortcut) + 2 * max(Tree(shortcut.parent).height, largest(height[~wide]))
+            quality = shortcut.congestion() + 2 * max(Tree(shortcut.parent).height, largest(height[~wide]))
             if quality < least:
                 best, least = shortcut, quality
             if not wide.any():

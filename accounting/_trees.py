@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver.kernels.network import trees as trees_kernels
 from lapsolver.kernels.shared.jit import Array
 
@@ -30,6 +31,11 @@ def largest(values: Array) -> int:
 
 def most_repeated(values: Array) -> int:
     return largest(np.unique(values, return_counts=True)[1])
+
+
+def most_parallel(u: Array, v: Array) -> int:
+    """The most edges (u, v) between one pair of nodes, in either direction."""
+    return most_repeated(np.minimum(u, v).astype(np.int64, copy=False) << 32 | np.maximum(u, v))
 
 
 def offsets(groups: Array, count: int) -> Array:
@@ -115,9 +121,14 @@ class Graph(NamedTuple):
 
     def edges(self) -> tuple[Array, Array]:
         """Both ends of every edge, the smaller first, in CSR order."""
-        rows = np.repeat(np.arange(self.n, dtype=np.int32), np.diff(self.indptr))
+        rows = row_numbers(self.indptr)
         upper = rows < self.indices
         return rows[upper], self.indices[upper]
+
+    def matrix(self, lengths: Array | None = None) -> sp.csr_array:
+        """With a length for each entry; by default 1."""
+        lengths = np.ones(len(self.indices)) if lengths is None else lengths
+        return sp.csr_array((lengths, self.indices, self.indptr), shape=(self.n, self.n))
 
     def find(self, u: Array, v: Array) -> Array:
         """The position of each entry (u, v) in sorted rows, or -1."""
@@ -130,9 +141,8 @@ class Graph(NamedTuple):
         starts = np.arange(self.n, dtype=np.int32)
         parent, reach = np.empty_like(starts), np.full_like(starts, -1)
         starts = starts if sources is None else ints(np.r_[sources, starts])
-        return Flood(
-            parent, reach, trees_kernels.centred_trees(self.indptr, self.indices, starts, sweeps, parent, reach)
-        )
+        rounds = trees_kernels.centred_trees(self.indptr, self.indices, starts, sweeps, parent, reach)
+        return Flood(parent, reach, rounds)
 
     def diameter(self, roots: Array, work: int) -> tuple[int, int]:
         """Lower and upper bounds on the largest diameter among the components of `roots`."""
@@ -150,6 +160,17 @@ class Forest:
     part: Array
     parent: Array
     members: int
+
+    def links(self) -> tuple[Array, Array]:
+        """The slots that have a parent, and their parents."""
+        child = np.flatnonzero(self.parent >= 0)
+        return child, self.parent[child]
+
+    def congestion(self) -> int:
+        """The most links between one pair of nodes."""
+        u, v = (self.node[slots] for slots in self.links())
+        apart = u != v
+        return most_parallel(u[apart], v[apart])
 
     def select(self, keep: Array) -> Forest:
         """Drop the other slots; a slot whose parent goes becomes a root."""

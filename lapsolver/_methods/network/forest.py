@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver.accounting._host import Host
@@ -17,18 +18,13 @@ GROUND = -1
 """The ground's rank, which beats every node's."""
 
 
-def rows_of(graph: Graph) -> np.ndarray:
-    """The row of each entry."""
-    return np.repeat(np.arange(graph.n, dtype=np.int32), np.diff(graph.indptr))
-
-
 def leaks_of(graph: Graph) -> np.ndarray:
     return graph.leak if graph.leak.size else np.zeros(graph.n)
 
 
 def weights_above(graph: Graph, parent: np.ndarray) -> np.ndarray:
     """The weight from each node to its parent: its leak if that is n, the ground; and 0 if there is no such edge."""
-    weight, rows = np.where(parent == graph.n, leaks_of(graph), 0.0), rows_of(graph)
+    weight, rows = np.where(parent == graph.n, leaks_of(graph), 0.0), row_numbers(graph.indptr)
     upward = np.flatnonzero(graph.indices == parent[rows])
     weight[rows[upward]] = -graph.values[upward]
     return weight
@@ -68,7 +64,7 @@ def grown_by_waves(graph: Graph, host: Host, heaviest: float, patience: float) -
     A wave's words also carry, towards the root of the network's tree, the last round in which a label changed and the
     heaviest edge between two fragments. So its barrier is one more pass up that tree and down.
     """
-    rows, leak = rows_of(graph), leaks_of(graph)
+    rows, leak = row_numbers(graph.indptr), leaks_of(graph)
     rank, parent = host.ranks(), np.full(graph.n, -1, np.int32)
     most = int(min(patience / max(host.exchange_rounds(), 1) + 1, 2**62))
     while heaviest > 0:

@@ -7,8 +7,9 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver._graphs.graph import Graph
-from lapsolver._methods.network.forest import GROUND, leaks_of, rows_of, wave
+from lapsolver._methods.network.forest import GROUND, leaks_of, wave
 from lapsolver._methods.network.terrain import Terrain
 from lapsolver.accounting._trees import Tree
 
@@ -42,7 +43,7 @@ def find_traps(terrain: Terrain) -> sp.csr_array:
     run for a fixed time, which needs no barrier; a component that the wave has not crossed by then is left out.
     """
     graph, host = terrain.graph, terrain.host
-    n, rows, weight, leak = graph.n, rows_of(graph), np.maximum(-graph.values, 0), leaks_of(graph)
+    n, rows, weight, leak = graph.n, row_numbers(graph.indptr), np.maximum(-graph.values, 0), leaks_of(graph)
     rank, no_forest = host.ranks(), np.full(n, -1, np.int32)
     radius = max(host.barrier_rounds() // 2, LEAST_RADIUS)
     mass, levels = terrain.degree / SMOOTHED, [sp.csr_array((0, n))]
@@ -66,7 +67,7 @@ def find_traps(terrain: Terrain) -> sp.csr_array:
 
 def boundaries(graph: Graph, traps: sp.csr_array) -> tuple[sp.csr_array, np.ndarray]:
     """For each trap, ones at the edges and leaks that leave it; and the weights of those."""
-    rows, leak = rows_of(graph), leaks_of(graph)
+    rows, leak = row_numbers(graph.indptr), leaks_of(graph)
     upper, leaky = np.flatnonzero(rows < graph.indices), np.flatnonzero(leak)
     edges = np.arange(upper.size + leaky.size)
     signs = np.r_[np.ones(edges.size), -np.ones(upper.size)]

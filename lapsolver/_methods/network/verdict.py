@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver._base.threads import Team, parts_of
 from lapsolver._graphs.graph import NO_INDICES
-from lapsolver._methods.network.forest import leaks_of, rows_of
+from lapsolver._methods.network.forest import leaks_of
 from lapsolver._methods.network.terrain import Terrain
 from lapsolver._proof.certificate import UNDERFLOW
 from lapsolver.kernels.solver import certificate
@@ -83,7 +84,7 @@ class Iterate:
     def energy(self, v: np.ndarray) -> float:
         """v'Lv, for a v that each node also knows at its neighbours."""
         graph = self.terrain.graph
-        drops = v[rows_of(graph)] - v[graph.indices]
+        drops = v[row_numbers(graph.indptr)] - v[graph.indices]
         return float((leaks_of(graph) * v * v).sum() - (graph.values * drops * drops).sum() / 2)
 
     @property
