@@ -31,6 +31,7 @@ OPS = {
 }
 STRATEGIES = ("auto", "direct", "layered")
 DILATION_WORK = 200_000_000
+"""The steps of breadth-first search after which an upper bound will do for the dilation."""
 
 
 @public("lapsolver.accounting")
@@ -218,8 +219,9 @@ def aggregate(
     >>> result.values.tolist(), result.rounds, result.rho
     ([6, 60], 2, 2)
     """
-    for name, choice, choices in ("op", op, tuple(OPS)), ("model", model, MODELS), ("strategy", strategy, STRATEGIES):
-        one_of(choice, name, choices)
+    one_of(op, "op", OPS)
+    one_of(model, "model", MODELS)
+    one_of(strategy, "strategy", STRATEGIES)
     check_shortcuts(shortcuts, model)
     links = Network(read_network(network), model, check_seed(seed), shortcuts in NEED_A_TREE)
     checked, order = read_parts(network, links, parts)

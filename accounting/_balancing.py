@@ -47,9 +47,9 @@ def _offers(graph: Graph, tree: Tree, words: Array, announced: Array) -> Array:
     tops = np.flatnonzero((gain > 0) & (tree.depth > 1) & (u >= 0))
     tops = tops[np.argsort(-gain[tops], kind="stable")]
     pairs = branch[tops].astype(np.int64) * graph.n + branch[v[tops]]
-    tops = tops[np.sort(np.unique(pairs, return_index=True)[1])]
+    tops = tops[np.sort(np.unique(pairs, return_index=True)[1])]  # the best for each giver and taker
     by_giver = np.argsort(branch[tops], kind="stable")
-    place = np.arange(len(tops)) - offsets(branch[tops], graph.n)[branch[tops[by_giver]]]
+    place = np.arange(len(tops)) - offsets(branch[tops], graph.n)[branch[tops[by_giver]]]  # among its giver's
     tops = tops[np.sort(by_giver[place < OFFERS])]
     return np.column_stack([tops, u[tops], v[tops], branch[tops], branch[v[tops]], size[tops]])
 

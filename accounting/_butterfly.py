@@ -20,19 +20,22 @@ def butterfly(parts: Parts, needed: Array, leaders: Array | None, bits: int) -> 
     rng = np.random.default_rng(network.seed)
     dimension = network.n.bit_length() - 1
     target = rng.integers(1 << dimension, size=parts.count)
-    moving = np.flatnonzero(needed & (np.bincount(parts.part[needed], minlength=parts.count) > 1)[parts.part])
+    has_company = np.bincount(parts.part[needed], minlength=parts.count) > 1
+    moving = np.flatnonzero(needed & has_company[parts.part])
     part, at = parts.part[moving].astype(np.int64), parts.node[moving]
     column = rng.integers(1 << dimension, size=len(moving))
-    nodes, owners, links, count, rounds = [parts.node], [parts.part], [], members, 0
+    nodes, owners, links = [parts.node], [parts.part], []
+    count, rounds = members, 0
     for fixed in range(0, dimension + bits, bits):
         mask = (1 << min(fixed, dimension)) - 1
-        column = column & ~mask | target[part] & mask
+        column = (column & ~mask) | (target[part] & mask)
         hop = one_hop(network, at, column)
         rounds += hop.rounds + network.verdict
         merged, which = np.unique(part << dimension | column, return_inverse=True)
         links.append((moving, count + which))
-        part, column = merged >> dimension, merged & (1 << dimension) - 1
-        moving, at, count = count + np.arange(len(merged)), column, count + len(merged)
+        part, column = np.divmod(merged, 1 << dimension)
+        moving, at = count + np.arange(len(merged)), column
+        count += len(merged)
         nodes.append(column)
         owners.append(part)
     parent = np.full(count, -1, np.int32)

@@ -31,10 +31,9 @@ class Depot:
         self._demands = np.bincount(holders, minlength=n)
         self._leaks = np.bincount(holders[leaky[:nodes]], minlength=n)
         self._images = host._images[:0] if known else host._images
-        if nodes < host.n:
-            self._images = np.column_stack(
-                np.divmod(distinct(self._images.min(1) * np.int64(n) + self._images.max(1)), n)
-            )
+        if nodes < host.n:  # an edge and its twin have one image
+            keys = distinct(self._images.min(1) * np.int64(n) + self._images.max(1))
+            self._images = np.column_stack(np.divmod(keys, n))
         self._tree = host._site.backbone.tree
         """The best tree found; None for the global links."""
         self._degree = np.diff(self._network.graph.indptr)
@@ -77,13 +76,15 @@ class Depot:
         best, announced, idle = tree, loads_of(tree, self._words(tree)), 0
         least = self._least_load(int((tree.depth == 1).sum())) + tree.height
         while idle < PATIENCE and self._affords((1 + idle) ** 2 * turn_rounds(tree), self._load(best) - least):
-            before, self._spent = tree, self._spent + turn_rounds(tree)
+            before = tree
+            self._spent += turn_rounds(tree)
             tree, announced = turn(self._network.graph, tree, self._words(tree), announced)
             idle = 0 if self._load(best) - self._load(tree) > turn_rounds(tree) / 4 else idle + 1
             best = min(best, tree, key=self._load)
             if np.array_equal(before.parent, tree.parent):
                 break
-        self._spent += (best.height + 1) * (self._spent > 0)  # the last orders
+        if self._spent:
+            self._spent += best.height + 1  # the last orders
         return best
 
     def _search(self, tree: Tree) -> Tree:
@@ -97,8 +98,7 @@ class Depot:
         return best
 
     def _rounds(self, words: Array) -> int:
-        options = [] if self._tree is None else [gather_up(self._tree, words)]
-        return min(options) if options else self._network.gather_globally(words)
+        return self._network.gather_globally(words) if self._tree is None else gather_up(self._tree, words)
 
     def _global_load(self) -> float:
         if self._network.model != "hybrid":

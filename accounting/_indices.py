@@ -31,6 +31,6 @@ def sized(array: Array, name: str, size: int) -> Array:
 def chosen(selection: Any, name: str, size: int) -> Array:
     """The indices in a mask or a list."""
     selection = np.asarray(selection)
-    return (
-        np.flatnonzero(sized(selection, name, size)) if selection.dtype == bool else numbers(selection, name, 0, size)
-    )
+    if selection.dtype == bool:
+        return np.flatnonzero(sized(selection, name, size))
+    return numbers(selection, name, 0, size)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -91,6 +92,16 @@ def heavy_paths(tree: Tree) -> tuple[Array, Array, Array]:
     return heavy, Tree(np.where(heavy, tree.parent, -1)).root, tree.path_sums(~heavy & (tree.parent >= 0))
 
 
+class _ColouredPaths(NamedTuple):
+    """Spanning trees of the parts, their `heavy_paths`, and the colour of the heavy edge above each slot."""
+
+    tree: Tree
+    heavy: Array
+    top: Array
+    batch: Array
+    colour: Array
+
+
 def _lifted_paths(
     network: LayeredNetwork, parts: Parts, tree: Tree, edges: Array, colour: Array, top: Array
 ) -> tuple[Parts, Array, Array]:
@@ -104,7 +115,9 @@ def _lifted_paths(
     node = np.tile(colour[edges].astype(np.int64) * network.base.n, 2) + parts.node[np.r_[edges, above]]
     lifted = Parts(network, np.tile(path, 2), node, len(tops))
     inner, last = np.flatnonzero(above != top[edges]), np.flatnonzero(above == top[edges])
-    u, v = np.r_[np.arange(count), count + inner], np.r_[count + np.arange(count), np.searchsorted(edges, above[inner])]
+    # Join the two ends of each edge, and its upper end to the lower end of the next: two copies of one node.
+    u = np.r_[np.arange(count), count + inner]
+    v = np.r_[count + np.arange(count), np.searchsorted(edges, above[inner])]
     lifted.inside, lifted.rho = Inside(Graph.from_edges(2 * count, u, v), 1), 0  # each copy knows its path edges
     return lifted, ints(count + last[np.argsort(path[last])]), tops
 
@@ -147,16 +160,28 @@ def layered_plan(
         if patience is None:
             raise InputError(f"{layers:,} layers are past the limit of {MAX_INDEX:,} nodes; use strategy='direct'")
         return None, spent
-    layered = LayeredNetwork(network, layers)
+    paths = _ColouredPaths(tree, heavy, top, batch, colour)
+    plan = _through_layers(LayeredNetwork(network, layers), parts, paths, shortcuts, work, rooted is not None)
+    spent += plan.construction
+    return replace(plan, construction=spent), spent
 
-    # One forest holds every stage: a member hands its word to its copy, and a path's top takes the result back.
+
+def _through_layers(
+    layered: LayeredNetwork, parts: Parts, paths: _ColouredPaths, shortcuts: str, work: int, rooted: bool
+) -> Plan:
+    """Aggregate batch by batch, the deepest first: along the lifted paths, then across the light edges above them.
+
+    One forest holds every stage: a member hands its word to its copy, and a path's top takes the result back.
+    """
+    network, layers, members = layered.base, layered.layers, len(parts.node)
+    tree, heavy, top, batch, colour = paths
     nodes, owners, parents, times = [parts.node], [parts.part], [tree.parent.copy()], [np.zeros(members, np.int64)]
-    plans, now = [], 0
+    plans, now, spent = [], 0, 0
     for level in range(largest(batch), -1, -1):
         edges = np.flatnonzero(heavy & (batch == level))
         if len(edges):
             lifted, leaders, tops = _lifted_paths(layered, parts, tree, edges, colour, top)
-            ends_at_top = level > 0 or rooted is not None
+            ends_at_top = level > 0 or rooted
             plan = Search(lifted, leaders=leaders if ends_at_top else None).run(shortcuts, work)
             forest, time, first = plan.schedule.forest, plan.schedule.time, sum(map(len, nodes))
             parent = np.where(forest.parent < 0, -1, forest.parent + first)
@@ -165,20 +190,23 @@ def layered_plan(
                 parent[leaders] = tops
             else:
                 parents[0][tops] = first + leaders
-            times.append(np.where(time > 0, now + (time - np.int64(1)) * layers + forest.node // network.n + 1, 0))
+            layer = forest.node // network.n  # which has that turn in each round of the layered graph
+            times.append(np.where(time > 0, now + (time - np.int64(1)) * layers + layer + 1, 0))
             nodes.append(forest.node % network.n)
             owners.append(parts.part[tops][forest.part])
             parents.append(parent)
             plans.append(plan)
-            now, spent = max(now, largest(times[-1])), spent + layers * plan.construction
+            now = max(now, largest(times[-1]))
+            spent += layers * plan.construction
         if level:
             light = np.flatnonzero(~heavy & (batch == level))
             hop = one_hop(network, parts.node[light], parts.node[tree.parent[light]])
             times[0][light] = now + hop.time[: len(light)]
-            now, spent = now + hop.length, spent + hop.length + network.verdict
+            now += hop.length
+            spent += hop.length + network.verdict
     forest = Forest(ints(np.concatenate(nodes)), ints(np.concatenate(owners)), ints(np.concatenate(parents)), members)
     congestion, widest = max(plan.congestion for plan in plans), max(plans, key=lambda plan: plan.dilation)
     # Links keep the order of the turns and skip the idle ones, so no word is later than in the literal simulation.
     schedule = Schedule.run(network, forest, -np.concatenate(times))
     spent += schedule.rounds + network.verdict
-    return Plan(schedule, widest.shortcuts, congestion, widest.dilation, widest.dilation_exact, spent), spent
+    return Plan(schedule, widest.shortcuts, congestion, widest.dilation, widest.dilation_exact, spent)

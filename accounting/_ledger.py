@@ -30,6 +30,7 @@ class Scope:
     def __init__(self, name: str, concurrent: bool = False) -> None:
         self.name, self.concurrent = name, concurrent
         self.lines: dict[Key, list[int]] = {}
+        """The calls and the rounds of each."""
         self.scopes: dict[str, Scope] = {}
         self.beside: dict[str, Scope] = {}
 
@@ -52,7 +53,8 @@ class Scope:
     @property
     def rounds(self) -> int:
         inner = [scope.rounds for scope in self.scopes.values()]
-        return sum(line[1] for line in self.lines.values()) + (max(inner, default=0) if self.concurrent else sum(inner))
+        own = sum(rounds for _, rounds in self.lines.values())
+        return own + (max(inner, default=0) if self.concurrent else sum(inner))
 
     def _counted_and_hidden(self) -> tuple[list[Scope], list[Scope]]:
         inner, hidden = list(self.scopes.values()), list(self.beside.values())

@@ -78,7 +78,8 @@ def spanning_trees(parts: Parts, leaders: Array | None) -> tuple[Tree, int]:
     flood = parts.inside.graph.flood(1, leaders)
     if apart := parts.split_pair(flood.parent, within_components=True):
         raise InputError(f"the members of new node {parts.part[apart[0]]} are not connected")
-    return Tree(flood.parent), parts.rho + parts.inside.load * flood.rounds if flood.rounds else 0
+    rounds = parts.rho + parts.inside.load * flood.rounds if flood.rounds else 0
+    return Tree(flood.parent), rounds
 
 
 def _find_carriers(minor: RhoMinor, start: Array, old: Array, edges: Array) -> tuple[Array, Array]:
@@ -91,7 +92,7 @@ def _find_carriers(minor: RhoMinor, start: Array, old: Array, edges: Array) -> t
     arcs = ints(np.argsort(tails, kind="stable"))
     protocols_kernels.find_images(offsets(tails, n), arcs, heads, start, ints(old), ints(ends[order]), marks, found)
     found[order] = found.copy()
-    return found[:, 0] >> 1, found[:, 1]
+    return found[:, 0] >> 1, found[:, 1]  # an edge has two arcs
 
 
 def place_edges(minor: RhoMinor, new: Array, old: Array, edges: Array, edge: Array, node: Array) -> Array:
@@ -106,9 +107,11 @@ def place_edges(minor: RhoMinor, new: Array, old: Array, edges: Array, edge: Arr
     ends, images = np.column_stack([node, node]), np.column_stack([leader, leader])
     ends[on_edge], images[on_edge] = minor.edges[edge[on_edge]], minor.images[edge[on_edge]]
     listed = Graph(start, ints(old[np.argsort(new.astype(np.int64) * minor.parts.count + old)]))
-    forward, backward = (
-        (listed.find(edges[:, 0], p) >= 0) & (listed.find(edges[:, 1], q) >= 0) for p, q in (ends.T, ends.T[::-1])
-    )
+
+    def joins(tails: Array, heads: Array) -> Array:
+        return (listed.find(edges[:, 0], tails) >= 0) & (listed.find(edges[:, 1], heads) >= 0)
+
+    forward, backward = joins(ends[:, 0], ends[:, 1]), joins(ends[:, 1], ends[:, 0])
     if len(bad := np.flatnonzero(~forward & ~backward)):
         raise InputError(f"no old edge or node, or not the one given, joins the ends of new edge {bad[0]}")
     return np.where(forward[:, None], images, images[:, ::-1])

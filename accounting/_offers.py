@@ -13,6 +13,7 @@ from lapsolver.kernels.shared.jit import Array
 
 NO_CUTS = 2**62
 RELAYS_PER_SLOT = 8
+FEWEST_RELAYS, MANY_RELAYS = 2**16, 2**21
 
 
 class Offer(NamedTuple):
@@ -26,7 +27,8 @@ class Offer(NamedTuple):
 def most_slots(parts: Parts) -> int:
     """The automatic search skips a construction with more members and relays than this, to bound memory."""
     size = len(parts.node) + parts.network.n
-    return len(parts.node) + max(RELAYS_PER_SLOT * size if size < 2**18 else 2**21, size, 2**16)
+    relays = min(RELAYS_PER_SLOT * size, MANY_RELAYS)
+    return len(parts.node) + max(relays, size, FEWEST_RELAYS)
 
 
 def offer_edges(parts: Parts, tree: Tree, active: Array, threshold: int, bounded: bool) -> Offer | None:
@@ -41,14 +43,17 @@ def offer_edges(parts: Parts, tree: Tree, active: Array, threshold: int, bounded
     first = np.diff(at, prepend=-1) != 0
     room = most_slots(parts)
     while True:
-        slots, nodes = np.empty((4, room), np.int32), np.full((3, n), -1, np.int32)
-        state = np.full((3, parts.count), -1, np.int32)
-        slots[0, :members], slots[1, :members], slots[2, :members] = parts.node, parts.part, -1
-        slots[3, chosen] = np.roll(np.where(first, -1, chosen), -1)
-        nodes[0, at[first]], nodes[2], state[2] = chosen[first], 0, 0
+        slots = np.empty((4, room), np.int32)
+        node, part, above, following = slots
+        node[:members], part[:members], above[:members] = parts.node, parts.part, -1
+        following[chosen] = np.roll(np.where(first, -1, chosen), -1)  # a list of the members at each node
+        nodes, state = np.full((3, n), -1, np.int32), np.full((3, parts.count), -1, np.int32)
+        listed, finished, cuts = nodes[0], nodes[2], state[2]
+        listed[at[first]] = chosen[first]
+        finished[:] = cuts[:] = 0
         count, rounds = protocols_kernels.offer_edges(tree.parent, tree.order, threshold, members, slots, nodes, state)
         if count >= 0:
-            return Offer(Forest(slots[0, :count], slots[1, :count], slots[2, :count], members), state[2], rounds)
+            return Offer(Forest(node[:count], part[:count], above[:count], members), cuts, rounds)
         if bounded:
             return None
         room *= 4

@@ -46,12 +46,13 @@ class Plan:
         """
         old, part = self.schedule.forest, number[self.schedule.forest.part]
         slots = np.flatnonzero(part >= 0)
-        slots = slots[np.argsort(np.where(slots < old.members, part[slots], len(number)), kind="stable")]
+        place = np.where(slots < old.members, part[slots], len(number))  # members by their part, then the relays
+        slots = slots[np.argsort(place, kind="stable")]
         moved = np.full(len(part) + 1, -1, np.int32)
         moved[slots] = np.arange(len(slots))
         forest = Forest(old.node[slots], part[slots], moved[old.parent[slots]], int((slots < old.members).sum()))
         time = self.schedule.time[slots]
-        if time.any():
+        if time.any():  # start in round 1
             time = ints(np.maximum(time - (time[time > 0].min() - 1), 0))
         leaders = np.sort(moved[self.leaders[number >= 0]])
         plan = replace(self, schedule=Schedule(forest, time, largest(time)), leaders=leaders)

@@ -50,7 +50,8 @@ def _words(values: Any, name: str, count: int, holders: str, op: str = "min") ->
     if array.dtype.kind == "f":
         return array.astype(np.float64)
     sizes = abs(array.astype(np.float64))
-    if np.max(sizes.sum(axis=0) if op == "sum" else sizes * (array.dtype == np.uint64), initial=0) >= 2.0**63:
+    may_overflow = op == "sum" or array.dtype == np.uint64
+    if may_overflow and np.max(sizes.sum(axis=0) if op == "sum" else sizes, initial=0) >= 2.0**63:
         raise InputError(f"{name} may overflow a signed 64-bit word; pass floats")
     return array.astype(np.int64)
 

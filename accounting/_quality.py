@@ -160,7 +160,8 @@ def _priced(graph: Graph, paths: list[Array], searches: int) -> MovingCut:
 
     A sample of the paths finds the crowded edges, within so many `searches`. All of them count towards the excess.
     """
-    sample = paths[:: -(-len(paths) * FEWEST_STEPS // searches)]
+    stride = math.ceil(len(paths) * FEWEST_STEPS / searches)
+    sample = paths[::stride]
     edges = np.column_stack(graph.edges())
     position, price = graph.find(edges[:, 0], edges[:, 1]), np.ones(len(edges))
     best, best_lengths = 0.0, np.ones(len(edges))
@@ -175,7 +176,8 @@ def _priced(graph: Graph, paths: list[Array], searches: int) -> MovingCut:
         if total > best:
             best, best_lengths = total, lengths
         load = np.bincount(graph.find(*np.sort(hops, axis=1).T), minlength=len(graph.indices))[position]
-        price *= np.exp(load / load.max() * (math.log(len(edges) + 1) if step == 0 else 3 / math.sqrt(step)))
+        rate = math.log(len(edges) + 1) if step == 0 else 3 / math.sqrt(step)
+        price *= np.exp(load / load.max() * rate)
         price /= price.max()
     longer = best_lengths > 1 + 1e-4
     return MovingCut(paths, edges[longer], best_lengths[longer])

@@ -21,9 +21,8 @@ class Crossing:
 
     def __init__(self, network: Network, owner: Array, sender: Array, receiver: Array) -> None:
         owners = largest(owner) + 1
-        edge, owner = np.divmod(
-            distinct(network.graph.find(sender, receiver).astype(np.int64) * owners + owner), owners
-        )
+        edge = network.graph.find(sender, receiver).astype(np.int64)
+        edge, owner = np.divmod(distinct(edge * owners + owner), owners)  # a value crosses an edge once
         self.graph, self.edge, self.owner = network.graph, edge.astype(np.int32), owner.astype(np.int32)
         self.rounds = most_repeated(self.edge)
 

@@ -43,13 +43,13 @@ class Schedule:
         (queue, queues), (inbox, inboxes) = _compact(queue), _compact(inbox)
         children = np.bincount(parent + 1, minlength=len(parent) + 1)[1:]
         urgency = Tree(parent).depth if urgency is None else urgency
-        slots = ints(
-            np.stack([parent, queue, inbox, urgency, forest.part, children, parent, parent], 1, dtype=np.int32)
-        )
+        left = right = parent  # any values: the kernel builds its heaps there
+        columns = [parent, queue, inbox, urgency, forest.part, children, left, right]
+        slots = ints(np.stack(columns, axis=1, dtype=np.int32))
         ready, leaves = np.empty_like(parent), np.flatnonzero(children == 0)
         ready[: len(leaves)] = leaves
-        space = np.full(queues, -1, np.int32), np.empty(queues, np.int32), np.zeros(inboxes, np.int64)
-        schedule_kernels.convergecast(slots, ready, len(leaves), network.capacity, *space)
+        top, busy, taken = np.full(queues, -1, np.int32), np.empty(queues, np.int32), np.zeros(inboxes, np.int64)
+        schedule_kernels.convergecast(slots, ready, len(leaves), network.capacity, top, busy, taken)
         time = ints(np.where(queue < 0, 0, slots[:, schedule_kernels.TIME]))
         return cls(forest, time, largest(time))
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,12 @@ def check_shortcuts(shortcuts: str, model: str) -> None:
         raise InputError(f"shortcuts={shortcuts!r} needs model={needs!r}, not {model!r}")
 
 
+class _Candidate(NamedTuple):
+    plan: Plan
+    graph: Graph | None
+    """The graphs G[P_i] + H_i, if they have been built."""
+
+
 class Search:
     """One search for the plan of some parts.
 
@@ -58,7 +65,7 @@ class Search:
         self.minor, self.leaders, self.trees = minor, leaders, trees
         self.needed = np.ones(len(parts.node), bool) if needed is None else needed
         self.spent = 0
-        self.best: tuple[Plan, Graph | None] | None = None
+        self.best: _Candidate | None = None
 
     def run(self, shortcuts: str, work: int, global_only: bool = False) -> Plan:
         """Return the best plan. The dilation is exact if `work` steps of breadth-first search settle it."""
@@ -67,7 +74,8 @@ class Search:
             schedule = Schedule(parts.forest(np.full(parts.count, -1)), np.zeros(parts.count, np.int32), 0)
             return Plan(schedule, "none", 0, leaders=np.arange(parts.count, dtype=np.int32))
         if self.network.model == "hybrid" and shortcuts in ("auto", "butterfly"):
-            self._try_butterfly(1 if shortcuts == "butterfly" else max(1, self.network.capacity.bit_length() - 1))
+            log_log_n = max(1, self.network.capacity.bit_length() - 1)
+            self._try_butterfly(bits=1 if shortcuts == "butterfly" else log_log_n)
         if shortcuts != "butterfly" and not global_only:
             self.spent += parts.rho if self.trees is None else 0  # neighbours name their parts to each other
             self._search_locally(shortcuts)
@@ -97,7 +105,8 @@ class Search:
         """Parts that are no wider than the network's tree keep to their own edges; the others try every shortcut."""
         network, reach = self.network, self._alone.reach
         load = self.parts.rho if self.minor else self.parts.inside.load
-        width = 2 * network.tree.height * (MINOR_SLACK if self.minor else 1) if network.has_tree else network.n
+        slack = MINOR_SLACK if self.minor else 1
+        width = 2 * slack * network.tree.height if network.has_tree else network.n
         if largest(reach) <= max(width, load):  # own edges are short, or crowded, which one tree cannot relieve
             self._try("none", None)
             return
@@ -107,7 +116,7 @@ class Search:
         crowded = first is None or bool(first.cuts.any())
         if crowded:  # own edges may well win, and their length cuts the search short
             self._try("none", None)
-        if first is not None and (shortcut := self._tree_restricted(wide, True, first)) is not None:
+        if first is not None and (shortcut := self._tree_restricted(wide, bounded=True, first=first)) is not None:
             self._try("tree", shortcut)
         one_tree_suffices = first is not None and not crowded and first.shortcut.congestion() <= width
         if network.model == "supported" and not one_tree_suffices:
@@ -115,6 +124,12 @@ class Search:
             shortcut = self._routed(wide, 0, bounded=True) if too_large else self._oblivious(bounded=True)
             if shortcut is not None:
                 self._try("oblivious", shortcut)
+        self._try_small_cuts(wide)
+        if not crowded:
+            self._try("none", None)
+
+    def _try_small_cuts(self, wide: Array) -> None:
+        """Cut the tree's edges at 2, 4, 8, … parts, until that has doubled the cost of the search."""
         threshold, budget = 2, 2 * self.spent
         while threshold <= wide.sum() and self.spent < budget and not self._beaten(threshold):
             offer = self._offer(wide, threshold, bounded=True)
@@ -122,15 +137,14 @@ class Search:
                 break
             self._try("tree", offer.shortcut)
             threshold *= 2
-        if not crowded:
-            self._try("none", None)
 
     def _beaten(self, congestion: int) -> bool:
         """Whether that many words take longer to cross one edge than the best convergecast takes in all."""
-        return self.best is not None and congestion > self.best[0].schedule.length
+        return self.best is not None and congestion > self.best.plan.schedule.length
 
     @cached_property
     def _alone(self) -> Flood:
+        """Trees of the parts on their own edges."""
         if self.trees is None:
             return self._flood(self.parts.inside.graph)
         height = np.zeros_like(self.trees.depth)
@@ -148,7 +162,7 @@ class Search:
     def _try(self, name: str, shortcut: Forest | None) -> None:
         """Grow a tree in each G[P_i] + H_i, the parts on an edge taking turns, unless that is already too slow."""
         if shortcut is None and self.trees is not None:
-            if self.best is None or self.trees.height <= self.best[0].schedule.length:
+            if self.best is None or self.trees.height <= self.best.plan.schedule.length:
                 self._rehearse(name, self.parts.forest(self.trees.parent), 0, None, self.leaders)
             return
         if shortcut is None:
@@ -162,8 +176,8 @@ class Search:
             graph = self._joined(shortcut)
             flood = self._flood(graph)
         turns = self.parts.inside.load + congestion
-        if self.best is not None and largest(flood.reach) > self.best[0].schedule.rounds:
-            self.spent += turns * self.best[0].schedule.rounds + self.network.verdict
+        if self.best is not None and largest(flood.reach) > self.best.plan.schedule.rounds:
+            self.spent += turns * self.best.plan.schedule.rounds + self.network.verdict
             return
         self.spent += turns * flood.rounds + self.network.verdict  # the rehearsal needs a common start
         forest, leaders = shortcut.with_parent(flood.parent).trimmed(), self.leaders
@@ -178,16 +192,15 @@ class Search:
             leaders = least_of_each(self.parts.part, ~self.needed, self.parts.count)
         forest, rounds = butterfly(self.parts, self.needed, leaders, bits)
         self.spent += rounds
-        self._rehearse(
-            "butterfly", forest, forest.congestion(), Graph.from_edges(len(forest.node), *forest.links()), leaders
-        )
+        graph = Graph.from_edges(len(forest.node), *forest.links())
+        self._rehearse("butterfly", forest, forest.congestion(), graph, leaders)
 
     def _rehearse(self, name: str, forest: Forest, congestion: int, graph: Graph | None, leaders: Array | None) -> None:
         """Run the aggregation once, so that each node knows its rounds and all know the length."""
         schedule = Schedule.run(self.network, forest)
         self.spent += schedule.rounds + self.network.verdict
-        if self.best is None or schedule.length <= self.best[0].schedule.length:
-            self.best = Plan(schedule, name, congestion, leaders=leaders), graph
+        if self.best is None or schedule.length <= self.best.plan.schedule.length:
+            self.best = _Candidate(Plan(schedule, name, congestion, leaders=leaders), graph)
 
     def _offer(self, active: Array, threshold: int, bounded: bool) -> Offer | None:
         """Offer the network's tree to the `active` parts, and trim each block above its lowest common ancestor."""
@@ -217,7 +230,8 @@ class Search:
             if offer.cuts.any():  # parts count their cuts by a wave and an echo, for as long as that many blocks take
                 reach = self._joined(offer.shortcut).flood(1).reach[active[offer.shortcut.part]]
                 waited = min(largest(reach) + 1, (blocks + 1) * (2 * tree.height + 1))
-                self.spent += (self.parts.inside.load + offer.shortcut.congestion()) * 2 * waited + self.network.verdict
+                turns = self.parts.inside.load + offer.shortcut.congestion()
+                self.spent += turns * 2 * waited + self.network.verdict
             content = active & (offer.cuts <= blocks)
             if 2 * content.sum() < active.sum():
                 blocks *= 2

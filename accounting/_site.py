@@ -72,7 +72,10 @@ class Site:
     def components(self) -> list[tuple[Array, Site]] | None:
         """The nodes of each component that has a link, with a site of its own; None if all nodes can talk."""
         network, (indptr, indices) = self.network, self.network.graph
-        if network.model == "hybrid" or not (root := Tree(network.graph.flood(1).parent).root).any():
+        if network.model == "hybrid":
+            return None
+        root = Tree(network.graph.flood(1).parent).root  # the least node of each component
+        if not root.any():
             return None
         order, start, degree = np.argsort(root, kind="stable"), offsets(root, network.n), np.diff(indptr)
         place = np.empty_like(order)  # of each node in its component

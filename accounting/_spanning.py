@@ -60,7 +60,9 @@ class SpanningForest:
     def _merge(self, host: Host, fragments: Host, tree: Tree, weights: Array) -> None:
         rng = np.random.default_rng(host._site.network.seed)
         a, b = fragments.edges.T
-        rank = np.argsort(np.lexsort((rng.random(host.n), -weights)))[np.where(tree.parent[a] == b, a, b)]
+        child = np.where(tree.parent[a] == b, a, b)  # the end that has each edge's weight
+        heaviest_first = np.lexsort((rng.random(host.n), -weights))
+        rank = np.argsort(heaviest_first)[child]
         while True:
             self._phases.append(fragments._exchange)
             host.exchange()  # neighbours name their fragments

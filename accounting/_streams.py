@@ -17,7 +17,9 @@ def survey(host: Host, up: int, down: int) -> None:
     """Charge `up` words to the root and `down` words back. They ride on the first wave's echo, if that is to come."""
     riding = host._site.must_elect
     routine, profile, *_ = host._site.backbone
-    rounds = routine.rounds(up + down - 1) - riding * routine.rounds(1)
+    rounds = routine.rounds(up + down - 1)
+    if riding:
+        rounds -= routine.rounds(1)
     host._open[-1].charge(("survey", up + down, profile), 1, rounds)
 
 

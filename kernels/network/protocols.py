@@ -7,6 +7,9 @@ import numpy as np
 from lapsolver.kernels.shared.hashing import uniform
 from lapsolver.kernels.shared.jit import Array, flat_kernel
 
+OPEN, IN_CONFLICT, FIXED = range(3)
+"""The states of an edge that is being coloured."""
+
 
 @flat_kernel
 def offer_edges(
@@ -57,25 +60,25 @@ def offer_edges(
 def colour_edges(start: Array, incident: Array, seed: int, colour: Array, state: Array, holder: Array) -> int:
     """Colour a multigraph properly by Johansson's rule, with ``len(holder)`` colours. Return the iterations.
 
-    Every open edge draws a colour, and keeps it unless an edge at either end has it too. `state` is 0 for an open
-    edge (all, at first), 1 in a conflict and 2 once fixed; `holder` (-1) is work space.
+    Every open edge draws a colour, and keeps it unless an edge at either end has it too. `state` starts as OPEN;
+    `holder` (-1) is work space.
     """
     iterations, remaining = 0, len(colour)
     while remaining:
         for e in range(len(colour)):
-            if state[e] != 2:
-                colour[e], state[e] = int(uniform(seed, iterations * len(colour) + e) * len(holder)), 0
+            if state[e] != FIXED:
+                colour[e], state[e] = int(uniform(seed, iterations * len(colour) + e) * len(holder)), OPEN
         for v in range(len(start) - 1):
             for i in range(start[v], start[v + 1]):
                 e, other = incident[i], holder[colour[incident[i]]]
                 if other >= 0:
-                    state[e], state[other] = max(state[e], 1), max(state[other], 1)
+                    state[e], state[other] = max(state[e], IN_CONFLICT), max(state[other], IN_CONFLICT)
                 holder[colour[e]] = e
             for i in range(start[v], start[v + 1]):
                 holder[colour[incident[i]]] = -1
         for e in range(len(colour)):
-            if state[e] == 0:
-                state[e] = 2
+            if state[e] == OPEN:
+                state[e] = FIXED
                 remaining -= 1
         iterations += 1
     return iterations
