@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lapsolver._base.matrices import row_numbers
@@ -44,18 +46,22 @@ def forest_of(graph: Graph, parent: np.ndarray) -> tuple[Forest, Tree]:
     return Forest(order.astype(INDEX), position[parent[order]].astype(INDEX), weight[order], starts), tree
 
 
-def wave(graph: Graph, least: float, most: int, rank: np.ndarray, old: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Merge the fragments of `old` across edges and leaks of weight `least` or more, in up to `most` rounds.
+class Wave(NamedTuple):
+    parent: np.ndarray
+    root: np.ndarray
+    """The rank of each node's root."""
+    rounds: int
 
-    Returns the parents, the rank of each node's root, and the rounds.
-    """
+
+def wave(graph: Graph, least: float, most: int, rank: np.ndarray, old: np.ndarray) -> Wave:
+    """Merge the fragments of `old` across edges and leaks of weight `least` or more, in up to `most` rounds."""
     n = graph.n
     grounded = (old == n) | (leaks_of(graph) >= least)
     label, parent = np.empty((n, 3), np.int64), ints(np.where(grounded, n, -1))
     label[:, ROOT], label[:, ENTRY] = np.where(grounded, GROUND, rank), np.arange(n)
     label[:, SINCE] = grounded & (old != n)  # a fragment keeps the leak that it has
     rounds = waves.merge(graph.arrays, least, most, rank, old, label, parent, np.empty((5, 2 * n), np.int64))
-    return parent, label[:, ROOT], np.array(rounds)
+    return Wave(parent, label[:, ROOT], rounds)
 
 
 def grown_by_waves(graph: Graph, host: Host, heaviest: float, patience: float) -> np.ndarray | None:
@@ -69,7 +75,7 @@ def grown_by_waves(graph: Graph, host: Host, heaviest: float, patience: float) -
     most = int(min(patience / max(host.exchange_rounds(), 1) + 1, 2**62))
     while heaviest > 0:
         parent, root, rounds = wave(graph, max(heaviest / CLASS, np.nextafter(0, 1)), most, rank, parent)
-        host.exchange(calls=int(rounds))
+        host.exchange(calls=rounds)
         host.barrier()
         if rounds == most:
             return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,20 @@ _STRENGTH, _FREE_SHARE = 0.4, 0.6  # as in `_graphs.clusters`, but laxer, since 
 _ELECTIONS = 4  # of roots, for one partition
 _DENSE = 0.93  # of the nodes, left by one elimination
 _LUBY_STEPS = 3  # for one independent set
+_DEGREE_LIMIT = 1.2  # times the mean degree, for a node to be eliminated by sampling
 
 
 def _thin(graph: Graph, every: int) -> bool:
     """Whether one node in `every` is a leaf or on a path."""
     link_of(graph).host.total()
     return every * int(np.count_nonzero(graph.degrees() < EXACT)) >= graph.n
+
+
+class _Heard(NamedTuple):
+    """Of what each node's strong neighbours said."""
+
+    total: np.ndarray
+    largest: np.ndarray
 
 
 class NetworkSetup(Setup):
@@ -85,34 +94,47 @@ class NetworkSetup(Setup):
         host, team, n = link_of(graph).host, self.team.handle(graph.entries), graph.n
         heaviest, roots, label = np.empty(n), np.empty(n, INDEX), np.empty(n, INDEX)
         clusters.weigh(team, graph.indptr, graph.values, graph.leak, heaviest, roots)
-
-        def hear(spoken: np.ndarray) -> np.ndarray:
-            return self._hear(graph, heaviest, _STRENGTH, spoken)
-
         with host.scope("clusters"):
             host.exchange()  # the heaviest weights
-            strong = hear(np.ones(n))[0]
-            for _ in range(_ELECTIONS):
-                free = roots == FREE
-                available = hear(free * 1.0)[0]
-                priority = (self._random.random(n) + 1) * (free & (available >= np.maximum(_FREE_SHARE * strong, 1)))
-                near = np.maximum(priority, hear(priority)[1]) * free
-                elected = (priority > 0) & (priority >= np.maximum(near, hear(near)[1]))
-                claim = np.where(elected, np.arange(1, n + 1), hear(elected * np.arange(1.0, n + 1))[1] * free)
-                roots[claim > 0] = claim[claim > 0] - 1
+            self._elect_roots(graph, heaviest, roots)
             clusters.join(team, *graph.arrays, heaviest, _STRENGTH, roots, label)
             host.exchange()
-            for turn in range(2):  # first join a leader that has a cluster; then heads found one, for tails to join
-                if turn:
-                    heads = np.flatnonzero((label >= FREE) & (self._random.random(n) < 0.5))
-                    label[heads] = heads
-                host.exchange()
-                followers = np.flatnonzero(label >= FREE)
-                offered = label[label[followers] - FREE]
-                label[followers[offered < FREE]] = offered[offered < FREE]
-            label[label >= FREE] = np.flatnonzero(label >= FREE)
+            self._settle_followers(graph, label)
             host.total()  # how many clusters there are
         return Clusters.of(graph, label, clusters.number(label, roots))
+
+    def _elect_roots(self, graph: Graph, heaviest: np.ndarray, roots: np.ndarray) -> None:
+        """A node whose strong neighbours are mostly FREE stands for election, and if it wins claims them in `roots`."""
+
+        def hear(spoken: np.ndarray) -> _Heard:
+            return self._hear(graph, heaviest, _STRENGTH, spoken)
+
+        names = np.arange(1.0, graph.n + 1)  # 0 is silence
+        quorum = np.maximum(_FREE_SHARE * hear(np.ones(graph.n)).total, 1)
+        for _ in range(_ELECTIONS):
+            free = roots == FREE
+            stands = free & (hear(free * 1.0).total >= quorum)
+            priority = (self._random.random(graph.n) + 1) * stands
+            within_one = np.maximum(priority, hear(priority).largest) * free
+            within_two = np.maximum(within_one, hear(within_one).largest)
+            elected = stands & (priority >= within_two)
+            claim = np.where(elected, names, hear(elected * names).largest * free)
+            roots[claim > 0] = claim[claim > 0] - 1
+
+    def _settle_followers(self, graph: Graph, label: np.ndarray) -> None:
+        """Give a cluster to each node whose label is FREE plus the node that it follows."""
+
+        def join_leaders() -> None:
+            link_of(graph).host.exchange()
+            followers = np.flatnonzero(label >= FREE)
+            offered = label[label[followers] - FREE]
+            label[followers[offered < FREE]] = offered[offered < FREE]
+
+        join_leaders()
+        heads = np.flatnonzero((label >= FREE) & (self._random.random(graph.n) < 0.5))
+        label[heads] = heads  # each founds a cluster, for tails to join
+        join_leaders()
+        label[label >= FREE] = np.flatnonzero(label >= FREE)  # the rest stay alone
 
     def contract(self, graph: Graph, clusters: Clusters) -> Graph:
         link = link_of(graph)
@@ -132,7 +154,7 @@ class NetworkSetup(Setup):
     def sample(self, graph: Graph) -> tuple[Factor, Graph]:
         factor = NO_FACTOR
         while graph.n > self.coarsest:
-            limit = max(int(1.2 * graph.entries / graph.n), EXACT)
+            limit = max(int(_DEGREE_LIMIT * graph.entries / graph.n), EXACT)
             n = graph.n
             step, graph = self._eliminate(graph, limit, self.stage.copies, "eliminate by sampling")
             factor = factor.then(step)
@@ -142,12 +164,12 @@ class NetworkSetup(Setup):
                 return factor.then(step), replace(core, link=graph.link)
         return factor, graph
 
-    def _hear(self, graph: Graph, heaviest: np.ndarray, strength: float, spoken: np.ndarray) -> np.ndarray:
-        """One exchange: the sum, and the largest, of what each node's strong neighbours say."""
+    def _hear(self, graph: Graph, heaviest: np.ndarray, strength: float, spoken: np.ndarray) -> _Heard:
+        """One exchange across the strong edges."""
         heard = np.empty((2, graph.n))
         link_of(graph).host.exchange()
         synchronous.hear(self.team.handle(graph.entries), *graph.arrays, heaviest, strength, spoken, heard)
-        return heard
+        return _Heard(*heard)
 
     def _independent_set(self, graph: Graph, limit: int) -> np.ndarray:
         """Luby's steps among the nodes of degree up to `limit`, low degrees first."""
@@ -155,8 +177,8 @@ class NetworkSetup(Setup):
         chosen, open_ = np.zeros(graph.n, bool), degrees <= limit
         for _ in range(_LUBY_STEPS):
             priority = (limit + 1.0 - degrees + self._random.random(graph.n)) * open_
-            chosen |= priority > self._hear(graph, every_edge, 0.0, priority)[1]
-            open_ &= ~chosen & (self._hear(graph, every_edge, 0.0, chosen * 1.0)[0] == 0)
+            chosen |= priority > self._hear(graph, every_edge, 0.0, priority).largest
+            open_ &= ~chosen & (self._hear(graph, every_edge, 0.0, chosen * 1.0).total == 0)
         return chosen
 
     def _eliminate(self, graph: Graph, limit: int, copies: int, action: str) -> tuple[Factor, Graph]:
@@ -173,9 +195,11 @@ class NetworkSetup(Setup):
                 waiting = eliminator.sweep(waiting, max(limit * copies, EXACT))
             ends, alive = eliminator.ends()
             edges, before = (np.cumsum(~chosen) - 1)[ends[alive]], before[alive]
-            via = np.where(chosen[before], before, -1).max(axis=1)
-            members = np.c_[np.r_[np.arange(kept.size), edges[via >= 0].ravel()], np.r_[kept, via[via >= 0].repeat(2)]]
-            host = link.host.derive(members, edges, via_node=via).simplified()
+            via = np.where(chosen[before], before, -1).max(axis=1)  # the node whose elimination made each edge, or -1
+            made = via >= 0
+            new = np.r_[np.arange(kept.size), edges[made].ravel()]  # both ends of such an edge take that node in
+            old = np.r_[kept, via[made].repeat(2)]
+            host = link.host.derive(np.c_[new, old], edges, via_node=via).simplified()
             host.total(words=2)  # how many nodes and edges are left
         remainder = replace(eliminator.remainder(kept, self.team), link=link.to(host))
         return eliminator.factor(action, kept).through(link), remainder

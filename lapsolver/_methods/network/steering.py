@@ -31,6 +31,15 @@ class Reading:
     """y'My, for the preconditioner M."""
     proof: Proof | None
 
+    @property
+    def moved(self) -> float:
+        """The L-norm of y."""
+        return math.sqrt(self.energy)
+
+    def quotient(self) -> float:
+        """Rayleigh's; infinite if y is too small to have one."""
+        return self.energy / self.mass if self.moved > NOISY * self.column.grain and self.mass > 0 else math.inf
+
 
 @dataclass(frozen=True)
 class Order:
@@ -61,8 +70,7 @@ class Root:
         """`span` steps with the recurrence `used` led to this check, and `lag` more will pass before all hear of it."""
         finished, shortfalls, quotients = set(), [1.0], []
         for reading in readings:
-            column, moved = reading.column, math.sqrt(reading.energy)
-            quotient = reading.energy / reading.mass if moved > NOISY * column.grain and reading.mass > 0 else math.inf
+            column, moved, quotient = reading.column, reading.moved, reading.quotient()
             still = span > 0 and not moved > STILL * column.grain
             expected = moved * used.left_after(span, quotient) / (column.norm * self._tolerance or math.inf)
             if reading.proof:
@@ -77,9 +85,13 @@ class Root:
             shortfalls.append(shortfall if shortfall < math.inf else 1 / self._tolerance)
             quotients.append(quotient)
         self._adapt(min(quotients, default=math.inf), span)
-        due = step + self.steps_for(max(shortfalls)) * (max(shortfalls) > 1) + lag * (self.lowest < used.lowest)
+        worst, due = max(shortfalls), step
+        if worst > 1:
+            due += self.steps_for(worst)
+        if self.lowest < used.lowest:  # the steps taken before all hear of the new interval do not count
+            due += lag
         proofs = {reading.column: reading.proof for reading in readings if reading.proof}
-        return Order(step, self.lowest, due, max(shortfalls) * self._tolerance, proofs, frozenset(finished))
+        return Order(step, self.lowest, due, worst * self._tolerance, proofs, frozenset(finished))
 
     def _adapt(self, quotient: float, span: int) -> None:
         """The first quotient may raise the interval too, unless so few steps could not have shown a lower one."""

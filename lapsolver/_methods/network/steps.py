@@ -28,7 +28,9 @@ class DiagonalSteps:
     def first_guess(self, height: int) -> float:
         """At the least eigenvalue, from the height of a tree: 8 / height² as on a grid, down to 2 as on a path."""
         squared = max(height, 1) ** 2
-        return max(min(min(2 + 16 * self.terrain.graph.n / squared, 8) / squared * self.terrain.evenness, 0.25), 1e-30)
+        shape = min(2 + 16 * self.terrain.graph.n / squared, 8)
+        guess = shape / squared * self.terrain.evenness
+        return max(min(guess, 0.25), 1e-30)
 
     def rounds(self, words: int) -> int:
         return self.host.exchange_rounds(words)

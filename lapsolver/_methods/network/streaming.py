@@ -33,7 +33,8 @@ def forecast(steps: DiagonalSteps, height: int, tolerance: float, columns: int) 
     """The rounds of a run, before it has begun."""
     rate = Recurrence(steps.first_guess(height), steps.highest).rate()
     products = math.log(2 * LOOSENESS / min(tolerance, 1)) / rate * steps.rounds(columns)
-    stream, sweeps = Stream(*steps.hosts), 0 if steps.terrain.aligned else 2 * height
+    sweeps = 0 if steps.terrain.aligned else 2 * height
+    stream = Stream(*steps.hosts)
     return OPTIMISM * products + sweeps + stream.latency(PROOF * columns) + 2 * stream.delay(PROOF * columns, columns)
 
 
@@ -61,7 +62,8 @@ class Streaming:
         if not terrain.spans and terrain.forest.group.size:
             terrain.sweeps.sweep(k, calls=2)
         self._opened = self.stream.launch(OPENING * k, k).arrival
-        if wait or not terrain.spans or any(not c.removed <= BALANCED * c.size or not c.size for c in self.active):
+        balanced = all(column.size and column.removed <= BALANCED * column.size for column in self.active)
+        if wait or not terrain.spans or not balanced:
             self.stream.drain()
             for column in self.active:
                 column.move_to(column.x)
@@ -99,11 +101,12 @@ class Streaming:
         k, stream = len(self.active), self.stream
         each = max(self.steps.rounds(k), 1)
         least = max(math.ceil(2 * stream.delay(PROOF * k, k) / each), FEWEST_STEPS)
-        usual = max(least, math.ceil(stream.latency() / 4 / each), (self.step - self._first_step) // 8)
-        if self.step >= self.due:
-            return max(least, (self.step - self._first_step) // 40) if self.terrain.aligned else usual
-        span = max(min(usual, self.due - self.step), least // 2, 1)
-        return span if span + least // 2 < self.due - self.step else max(self.due - self.step, span)
+        taken, left = self.step - self._first_step, self.due - self.step
+        usual = max(least, math.ceil(stream.latency() / 4 / each), taken // 8)
+        if left <= 0:
+            return max(least, taken // 40) if self.terrain.aligned else usual
+        span = max(min(usual, left), least // 2, 1)
+        return span if span + least // 2 < left else max(left, span)  # leave no stub before the step that is due
 
     def check(self, span: int, team: Team, last: bool = False) -> None:
         """Take `span` steps, and start a check on where they led."""

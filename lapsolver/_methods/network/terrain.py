@@ -52,11 +52,11 @@ class Terrain:
 
     def is_shallow(self, rounds: float) -> bool:
         """Whether `height` is known already, or becomes so by waves that are given so many rounds each."""
-        if not (self.host.backbone_height() or self._parent is not None or "_spanned" in vars(self)):
-            with self.setup, self.host.scope("spanning forest"):
-                self._parent = grown_by_waves(self.graph, self.host, self.system.heaviest, rounds)
-            return self._parent is not None
-        return True
+        if self.host.backbone_height() or self._parent is not None or "_spanned" in vars(self):
+            return True
+        with self.setup, self.host.scope("spanning forest"):
+            self._parent = grown_by_waves(self.graph, self.host, self.system.heaviest, rounds)
+        return self._parent is not None
 
     def _has_edges_of(self, tree: Tree) -> bool:
         return bool((weights_above(self.graph, tree.parent) > 0)[tree.parent >= 0].all())

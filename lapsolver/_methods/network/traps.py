@@ -23,7 +23,9 @@ SHALLOW = 12
 SMOOTHED = 64
 """A node's mass is its degree over this, for the products between two steps do that much. A trap's is its cut."""
 LEAST_RADIUS = 64
+"""The rounds that a wave is given, however shallow the network."""
 POWER_STEPS = 6
+"""Of the power iteration behind `ceiling`."""
 
 
 def _thresholds(terrain: Terrain) -> np.ndarray:
@@ -33,7 +35,8 @@ def _thresholds(terrain: Terrain) -> np.ndarray:
     width = max(math.log(WIDTH), (top - math.log(system.lightest)) / MOST_LEVELS)
     weights = np.r_[-graph.values, graph.leak]
     terrain.host.total()  # a bit for each class
-    return np.exp(top - width * (np.unique((top - np.log(weights[weights > 0])) // width)[:-1] + 1))
+    classes = np.unique((top - np.log(weights[weights > 0])) // width)
+    return np.exp(top - width * (classes[:-1] + 1))
 
 
 def find_traps(terrain: Terrain) -> sp.csr_array:
@@ -43,7 +46,8 @@ def find_traps(terrain: Terrain) -> sp.csr_array:
     run for a fixed time, which needs no barrier; a component that the wave has not crossed by then is left out.
     """
     graph, host = terrain.graph, terrain.host
-    n, rows, weight, leak = graph.n, row_numbers(graph.indptr), np.maximum(-graph.values, 0), leaks_of(graph)
+    n, rows = graph.n, row_numbers(graph.indptr)
+    weight, leak = np.maximum(-graph.values, 0), leaks_of(graph)
     rank, no_forest = host.ranks(), np.full(n, -1, np.int32)
     radius = max(host.barrier_rounds() // 2, LEAST_RADIUS)
     mass, levels = terrain.degree / SMOOTHED, [sp.csr_array((0, n))]

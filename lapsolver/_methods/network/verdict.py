@@ -93,10 +93,12 @@ class Iterate:
         return UNIT * math.sqrt(2 * (self.terrain.degree * self.x**2).sum())
 
     def prove(self) -> Proof:
-        terrain, graph, forest, out = self.terrain, self.terrain.graph, self.terrain.forest, np.empty(3)
+        terrain, graph, forest = self.terrain, self.terrain.graph, self.terrain.forest
+        out = np.empty(3)
         certificate.route(forest.order, forest.above, forest.weight, forest.starts, self.r, np.zeros(graph.n + 1), out)
+        energy, resistance, _ = out
         margin = 1 + 4 * UNIT * (graph.entries + graph.n + 8)
-        error = (math.sqrt(out[0]) + 2 * self._dust * math.sqrt(out[1]) + 4 * UNIT * self.norm + UNDERFLOW) * margin
+        error = (math.sqrt(energy) + 2 * self._dust * math.sqrt(resistance) + 4 * UNIT * self.norm + UNDERFLOW) * margin
 
         shift = self._mirrored(self._means(self.x)[self._labels])
         rounding = (self.grain + UNIT * math.sqrt(2 * (terrain.degree * shift**2).sum())) * margin

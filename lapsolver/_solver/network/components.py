@@ -32,8 +32,8 @@ def _restricted(system: System, rows: np.ndarray) -> System:
     entries = spread(graph.indptr[nodes].astype(np.int64), lengths)
     indptr, indices = np.r_[0, np.cumsum(lengths)], np.searchsorted(nodes, graph.indices[entries])
     leak = graph.leak[nodes] if graph.leak.size else NO_LEAK
-    signs = system.signs and system.signs.within(entries, nodes, graph.indices[entries] > np.repeat(nodes, lengths))
     leak = leak if leak.any() else NO_LEAK
+    signs = system.signs and system.signs.within(entries, nodes, graph.indices[entries] > np.repeat(nodes, lengths))
     part = Graph(indptr.astype(INDEX), indices.astype(INDEX), graph.values[entries], leak, graph.diagonal)
     weights = np.r_[-part.values[part.values < 0], leak[leak > 0]]
     lightest, heaviest = (weights.min(), weights.max()) if weights.size else (1.0, 1.0)
@@ -56,25 +56,26 @@ class Components(Remote):
         super().__init__(system, method if isinstance(method, str) else "minor", seed, "")
         self._parts: list[tuple[np.ndarray, Engine]] = []
         self._whole: Engine | None = None
-        self._whole_options = "auto" if method in ("chebyshev", "gather", "direct") else method, make_solver
+        self._whole_method = "auto" if method in ("chebyshev", "gather", "direct") else method
+        self._make_solver = make_solver
         alone = np.ones(system.n, bool)
         for nodes, site in sites:
             if (rows := nodes[nodes < system.n]).size:
-                part, alone[rows] = _restricted(system, rows), False
+                alone[rows] = False
+                part = _restricted(system, rows)
                 host = Host.of_graph(site, Cover.of(part.graph.adjacency(), copies=1 + system.covered))
                 self._parts.append((rows, make_engine(relinked(part, NetworkLink(host)), method, seed, team)))
+        self._parts.sort(key=lambda part: -part[0].size)  # the largest shows its progress, and names the method
         if self._parts:
-            self.first = max(self._parts, key=lambda part: part[0].size)[1].first
+            self.first = self._parts[0][1].first
         if alone.any():  # nodes without a link need no round
             rows = np.flatnonzero(alone)
             self._parts.append((rows, Engine(_restricted(system, rows), "auto", seed, team)))
-        self._parts.sort(key=lambda part: -part[0].size * (not part[1].system.graph.link.silent))
 
     def stand_in(self, team: Team) -> Engine:
         """One pass of a chain has no step length for the components to share."""
         if self._whole is None:
-            method, make_solver = self._whole_options
-            self._whole = Blocking(self.system, method, self.seed, team, make_solver)
+            self._whole = Blocking(self.system, self._whole_method, self.seed, team, self._make_solver)
         return self._whole
 
     def protocol(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> Outcome:

@@ -56,8 +56,9 @@ class Panel:
 
     def _missed_by(self, column: Iterate, proof: Proof) -> float:
         """The factor by which the proof misses what `converged` stands for."""
-        goal = self.goal
-        bound = proof.bound if proof.bound < 1 else max(proof.error / (proof.norm or math.nan), 1.0, 2 * goal.eps)
+        goal, bound = self.goal, proof.bound
+        if not bound < 1:  # it may be infinite, and would then say nothing of how far there is to go
+            bound = max(proof.error / (proof.norm or math.nan), 1.0, 2 * goal.eps)
         missed = bound / goal.eps if goal.rtol is None else proof.residual / column.size / goal.rtol
         at_nodes = 0.0 if goal.atol is None else self._node_error(column, proof) / goal.atol
         return max(missed, at_nodes) if 0 <= missed < math.inf and at_nodes < math.inf else math.inf
@@ -85,7 +86,8 @@ class Panel:
     def _record(self, column: Iterate, exponent: int) -> tuple[np.ndarray, dict[str, object]]:
         proof, zero = column.proof, not column.b.any()
         if proof is None or not np.isfinite(proof.x).all():
-            x, error, node_error = np.zeros(self.system.n), 1.0 - zero, 0.0 if zero else math.inf
+            x = np.zeros(self.system.n)
+            error, node_error = (0.0, 0.0) if zero else (1.0, math.inf)
             figures = {"error_bound": error, "residual": error, "node_error": node_error, "converged": zero}
         else:
             x = np.ldexp(proof.x[: self.system.n], exponent)
@@ -108,8 +110,7 @@ class Panel:
             solution, removed[handed_on] = theirs
             x[:, handed_on], certified, method = solution.x, solution.certified, solution.method
             for name, values in fields.items():
-                values[handed_on] = (
-                    getattr(solution, name) + self.steps if name == "iterations" else getattr(solution, name)
-                )
+                values[handed_on] = getattr(solution, name)
+            fields["iterations"][handed_on] += self.steps
         typed: dict[str, np.ndarray] = {name: fields[name].astype(dtype) for name, dtype in PER_COLUMN.items()}
         return Solution(x, certified=certified, method=method, **typed), removed

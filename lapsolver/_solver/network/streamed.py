@@ -28,6 +28,8 @@ from lapsolver.kernels.shared.lanes import COLUMNS
 
 HEDGE = 1.3
 """In favour of a rival before the first step: a bottleneck can make the iteration far slower than its forecast."""
+TRIAL_HEIGHT = 100
+"""Forecasts grow about linearly with the height, so one at this height gives the rounds for each level."""
 
 
 class Streamed(Remote):
@@ -53,10 +55,9 @@ class Streamed(Remote):
         x, removed, solutions = np.empty(b.shape), np.empty(b.shape[1]), []
         for start in range(0, b.shape[1], COLUMNS):
             columns = slice(start, start + COLUMNS)
+            guess = None if x0 is None else x0[:, columns]
             with self._lock, np.errstate(all="ignore"):  # the ledger is also the clock
-                solution, removed[columns] = self._solve(
-                    b[:, columns], None if x0 is None else x0[:, columns], goal, team
-                )
+                solution, removed[columns] = self._solve(b[:, columns], guess, goal, team)
             x[:, columns] = solution.x
             solutions.append(solution)
         return joined(solutions, x, all(solution.certified for solution in solutions), "chebyshev"), removed
@@ -66,7 +67,7 @@ class Streamed(Remote):
         if self._gathering is None:
             return {}
         log = math.log2(self.system.graph.n + 1)
-        multigrid = 130 * self._sum + 250 * log * (1 + math.sqrt(columns))
+        multigrid = 130 * self._sum + 250 * log * (1 + math.sqrt(columns))  # a rule of thumb
         return {"gather": self._gathering.depot.forecast(columns), "multigrid": multigrid}
 
     def _solve(self, b: np.ndarray, x0: np.ndarray | None, goal: Goal, team: Team) -> Outcome:
@@ -91,7 +92,7 @@ class Streamed(Remote):
         """Whether the iteration should outlast `patience`. If no height is known, a wave tests the most allowed."""
         if patience == math.inf or patience >= self._levels_forecast(columns):
             return False
-        per_level = forecast(self._diagonal, 100, tolerance, columns) / 100
+        per_level = forecast(self._diagonal, TRIAL_HEIGHT, tolerance, columns) / TRIAL_HEIGHT
         if not self._terrain.is_shallow(patience / per_level):
             return True
         return HEDGE * forecast(self._diagonal, self._terrain.height, tolerance, columns) > patience
@@ -99,7 +100,8 @@ class Streamed(Remote):
     def _iterate(self, panel: Panel, patience: float, team: Team) -> str:
         """On the diagonal and then, if weights are wide and that is slow, with levels. Returns why it ended."""
         goal, n = panel.goal, self.system.n
-        patience = min(patience, Goal(goal.eps).most_steps(n) * max(self._diagonal.rounds(panel.width), 1))
+        default_steps = Goal(goal.eps).most_steps(n)
+        patience = min(patience, default_steps * max(self._diagonal.rounds(panel.width), 1))
         with_levels = self._levels_forecast(panel.width)
         run = Streaming(self._diagonal, panel.columns, goal.tolerance, panel.shortfall)
         run.open(wait=panel.guessed)
