@@ -14,16 +14,16 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
+from lapsolver import gallery
 from lapsolver.accounting import aggregate
-from lapsolver.gallery import _networks
 
 RHOS = (1, 2, 4, 8, 16, 32, 64)
 RUNS = (("congest", "direct"), ("congest", "layered"), ("supported", "direct"), ("hybrid", "direct"))
 NETWORKS: dict[str, Callable[[int], sp.csr_array]] = {
-    "grid": lambda edges: _networks.congested_grid(round((edges / 2) ** 0.5))[0],
-    "apex grid": lambda edges: _networks.apex_grid(round((edges / 3) ** 0.5)),
-    "wheel": lambda edges: _networks.wheel(edges // 2),
-    "expander": lambda edges: _networks.expander(edges // 4),
+    "grid": lambda edges: gallery.congested_grid(round((edges / 2) ** 0.5))[0],
+    "apex grid": lambda edges: gallery.apex_grid(round((edges / 3) ** 0.5)),
+    "wheel": lambda edges: gallery.wheel(edges // 2),
+    "expander": lambda edges: gallery.expander(edges // 4),
 }
 
 

@@ -43,9 +43,8 @@ def main() -> None:
         raster, current = Path(folder, "island.asc"), Path(folder, "current.asc")
         write_raster(raster, Grid(SHAPE, (0.0, 60.0, 0.1, 0.1)), np.arange(image.size), [image.ravel()], digits=5)
         words = ["solve", str(raster), "--neighbours", "8", "--largest-component", "--method", "direct"]
-        if command(
-            [*words, "--source", "400,130", "--sink", "210,670", "--flow", str(current), "--plot", str(PICTURE)]
-        ):
+        words += ["--source", "400,130", "--sink", "210,670", "--flow", str(current), "--plot", str(PICTURE)]
+        if command(words):
             raise SystemExit(1)
     Image.open(PICTURE).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(PICTURE, optimize=True)
 

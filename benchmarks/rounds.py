@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
-import re
 import resource
 import shutil
 import sys
@@ -30,7 +29,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def _target(name: str, make: Callable[[], sp.csr_array]) -> list[str]:
-    Solver(gallery.grid(40, 40), method="minor", accountant=Accountant()).solve(cells.demands(gallery.grid(40, 40)))
+    small = gallery.grid(40, 40)
+    Solver(small, method="minor", accountant=Accountant()).solve(cells.demands(small))
     L, start = make(), time.perf_counter()
     cell = cells.measure("minor", L, "congest")
     seconds = time.perf_counter() - start
@@ -55,13 +55,6 @@ def targets(graph: Path | None, largest: int) -> str:
     return report.table([*header, "edges down the chain"], rows)
 
 
-def _fill(page: Path, tables: dict[str, str]) -> None:
-    text = page.read_text("utf-8")
-    for name, table in tables.items():
-        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text)
-    page.write_text(text, "utf-8")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graph", type=Path, help="a connected graph's file to add, such as power.graph")
@@ -76,10 +69,10 @@ def main() -> None:
     if options.targets:
         print(targets(options.graph, options.largest))
     elif options.blocks:
-        _fill(ROOT / "docs" / "paper.md", {"quality": blocks.quality()["table"]})
+        report.fill(ROOT / "docs" / "paper.md", {"quality": blocks.quality()})
     else:
         families, others = kept.families(options.graph), kept.others()
-        _fill(ROOT / "docs" / "rounds.md", report.tables(families, others, kept.large(options.large_graph)))
+        report.fill(ROOT / "docs" / "rounds.md", report.tables(families, others, kept.large(options.large_graph)))
         report.plots(families, ROOT / "docs" / "figures")
 
 

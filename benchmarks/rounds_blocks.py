@@ -39,7 +39,7 @@ def _row(block: str, name: str, L: sp.csr_array) -> list[str]:
     ]
 
 
-def quality() -> dict[str, str]:
+def quality() -> str:
     grid = gallery.grid(32, 32)
     sparse = {"grid": grid, "six-decade grid": gallery.reweighted(grid, 6), "expander": gallery.expander(1024)}
     dense = {"two cliques": gallery.cliques(2, 200), "100 nearest": gallery.nearest_neighbours(1024, 100)}
@@ -47,4 +47,4 @@ def quality() -> dict[str, str]:
     rows += [
         _row(block, *graph) for block in ("ultra_sparsify", "eliminate", "approx_schur") for graph in sparse.items()
     ]
-    return {"table": table(["block", "graph", "nodes / edges", "left", "eigenvalues", "ρ"], rows, 2)}
+    return table(["block", "graph", "nodes / edges", "left", "eigenvalues", "ρ"], rows, 2)

@@ -83,16 +83,22 @@ def _lines(scope: dict[str, Any]) -> Iterator[dict[str, Any]]:
         yield from _lines(inner)
 
 
+def solve_lines(accountant: Accountant) -> list[dict[str, Any]]:
+    """All lines of the ledger under the scope "solve"."""
+    return list(_lines(next(scope for scope in accountant.to_dict()["scopes"] if scope["name"] == "solve")))
+
+
 def measure(column: str, L: sp.csr_array, model: str, epsilons: Sequence[float] = (1e-8,)) -> Cell:
     """The rounds of the setup and of a solve at each accuracy; None for a solve that was not proved."""
     accountant = Accountant(model, shortcuts="baseline" if "√n" in column else "auto")
-    solver, solves, steps = Solver(L, method=column.partition(",")[0], accountant=accountant, threads=1), [], []
+    solver = Solver(L, method=column.partition(",")[0], accountant=accountant, threads=1)
+    solves, steps = [], []
     for eps in epsilons:
         before = accountant.solve_rounds
         solution = solver.run(demands(L), eps)
         solves.append(accountant.solve_rounds - before if solution.converged else None)
         steps.append(solution.iterations)
-    lines = list(_lines(next(scope for scope in accountant.to_dict()["scopes"] if scope["name"] == "solve")))
+    lines = solve_lines(accountant)
     products = [line for line in lines if line["primitive"] == "exchange"]
     return {
         "setup": accountant.setup_rounds,

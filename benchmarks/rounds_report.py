@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,14 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int = 1) 
     return "\n".join([head, rule, *body])
 
 
+def fill(page: Path, tables: dict[str, str]) -> None:
+    """Put each table between the markers that have its name."""
+    text = page.read_text("utf-8")
+    for name, table in tables.items():
+        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text)
+    page.write_text(text, "utf-8")
+
+
 def rounds(network: Cell, model: str, column: str) -> float:
     """Setup and one solve."""
     cell = network[model][column]
@@ -49,11 +58,12 @@ def _totals(networks: dict[str, Cell], model: str, columns: Sequence[str]) -> st
     for name, network in networks.items():
         totals = {column: rounds(network, model, column) for column in columns}
         best = np.nanmin([total for column, total in totals.items() if column != "auto"])
-        cells = [
-            (f"**{count(total)}**" if total == best and column != "auto" else count(total))
-            + f" ({count(total / network['lower bound'])}×)" * (bounded and not math.isnan(total))
-            for column, total in totals.items()
-        ]
+        cells = []
+        for column, total in totals.items():
+            cell = f"**{count(total)}**" if total == best and column != "auto" else count(total)
+            if bounded and not math.isnan(total):
+                cell += f" ({count(total / network['lower bound'])}×)"
+            cells.append(cell)
         sizes = [count(network[key]) for key in ("edges", *["lower bound"] * bounded)]
         rows.append([name, *sizes, *cells, f"{totals['auto'] / best:.2f}"])
     return table(["network", "edges", *["bound"] * bounded, *columns, "auto / best"], rows)
@@ -104,7 +114,7 @@ def tables(families: Families, others: dict[str, Cell], large: dict[str, Cell]) 
 
 def _style(column: str) -> str:
     """`auto` lies on another curve, and the two runs of `minor` often on one."""
-    return "x--" if "√n" in column else "k+" if column == "auto" else "o-"
+    return {"auto": "k+", _BASELINE: "x--"}.get(column, "o-")
 
 
 def _save(figure: Any, path: Path) -> None:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 import lapsolver
 from benchmarks.congestion import random_parts
-from benchmarks.rounds_report import count, table
+from benchmarks.rounds_cells import demands, solve_lines
+from benchmarks.rounds_report import count, fill, table
 from lapsolver import gallery
 from lapsolver._base.drawing import figure
 from lapsolver.accounting import Accountant, shortcut_quality
@@ -73,8 +72,8 @@ def roofed_strip(depth: int, width: int = 6) -> tuple[sp.csr_array, sp.csr_array
 
 
 def _solved(L: sp.csr_array, network: sp.csr_array | None, way: str) -> Accountant:
-    accountant, b = Accountant("congest", network, **WAYS[way]), np.random.default_rng(0).standard_normal(L.shape[0])
-    lapsolver.solve(L, b - b.mean(), method="minor", accountant=accountant, threads=1)
+    accountant = Accountant("congest", network, **WAYS[way])
+    lapsolver.solve(L, demands(L), method="minor", accountant=accountant, threads=1)
     return accountant
 
 
@@ -88,20 +87,15 @@ def pipeline(graph: Path | None) -> str:
     return table(["system", "nodes", *WAYS], rows)
 
 
-def _products(scope: dict[str, Any]) -> Iterator[tuple[int, int]]:
-    yield from ((line["rho"], line["Q"]) for line in scope["lines"] if line["primitive"] == "exchange")
-    for inner in scope["scopes"]:
-        yield from _products(inner)
-
-
 def chain(graph: Path | None) -> str:
     """ρ and Q of every minor on which a pass of the chain makes a product."""
     drawing, rows = figure(11, 4.2), []
     cases = ("74 × 74 grid", gallery.grid(74, 74), None), ("roofed strip of 24,576 nodes", *roofed_strip(12))
     for axes, (name, L, network) in zip(drawing.subplots(1, 2), cases, strict=True):
         for way, marker in ("no shortcuts", "s"), ("layered", "^"), ("shortcuts", "o"):
-            solve = next(scope for scope in _solved(L, network, way).to_dict()["scopes"] if scope["name"] == "solve")
-            rho, Q = np.array(sorted(set(_products(solve)))).T
+            lines = solve_lines(_solved(L, network, way))
+            products = {(line["rho"], line["Q"]) for line in lines if line["primitive"] == "exchange"}
+            rho, Q = np.array(sorted(products)).T
             axes.plot(rho, Q, marker, markersize=4, alpha=0.6, label=way)
             bands = [Q[(low <= rho) & (rho < 2 * low)] for low in (1, 2, 4, 8)]
             rows.append([name, way, *(count(band.max()) if band.size else "" for band in bands)])
@@ -119,9 +113,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", default=list(makers), metavar="TABLE", help=", ".join(makers))
     options, page = parser.parse_args(), DOCS / "shortcuts.md"
     for name in options.tables:
-        made = makers[name](options.graph)
-        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{made}\n\g<2>", page.read_text("utf-8"))
-        page.write_text(text, "utf-8")
+        fill(page, {name: makers[name](options.graph)})
 
 
 if __name__ == "__main__":
