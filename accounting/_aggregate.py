@@ -83,6 +83,12 @@ class Aggregation:
         return self._map.draw(positions, f"Shortcuts: {self.shortcuts}; {figures}")
 
 
+def refuse_masked(values: Any, name: str) -> None:
+    """`np.asarray` would drop the mask, and the hidden entries would count."""
+    if np.ma.is_masked(values):
+        raise InputError(f"there are masked entries in {name}; fill them first")
+
+
 def _listed(items: Any, name: str, expected: str) -> list[Any]:
     try:
         return list(items)
@@ -91,6 +97,7 @@ def _listed(items: Any, name: str, expected: str) -> list[Any]:
 
 
 def _rows(part: Any, number: int, row_of: dict[Hashable, int] | None) -> Array:
+    refuse_masked(part, f"part {number}")
     if row_of is not None or not isinstance(part, np.ndarray) or not part.ndim:
         part = _listed(part, f"part {number}", "a sequence of nodes")
     if not len(part):
@@ -135,6 +142,7 @@ def _read_values(values: Any, parts: Parts, op: str) -> Array:
         missing = f"part {len(listed)} has none" if len(listed) < parts.count else f"there is no part {parts.count}"
         raise InputError(f"there are {parts.count} parts but {len(listed)} arrays of values: {missing}")
     for i, size in enumerate(np.diff(parts.start).tolist()):
+        refuse_masked(listed[i], f"the values of part {i}")
         try:
             listed[i] = np.asarray(listed[i])
         except ValueError:

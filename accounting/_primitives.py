@@ -13,13 +13,14 @@ from lapsolver._base.arguments import one_of
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import adjacency, as_csr, is_networkx, rounding_unit, symmetrised
 from lapsolver._base.naming import public
-from lapsolver.accounting._aggregate import OPS
+from lapsolver.accounting._aggregate import OPS, refuse_masked
 from lapsolver.accounting._host import Host
 from lapsolver.accounting._schedule import Schedule
 from lapsolver.kernels.network.schedule import MAX, MIN, SUM
 from lapsolver.kernels.shared.jit import Array
 
 _UFUNCS: dict[int, np.ufunc] = {SUM: np.add, MIN: np.minimum, MAX: np.maximum}
+_WORD = np.iinfo(np.int64)
 
 
 def read_weights(graph: Any) -> sp.csr_array:
@@ -37,6 +38,7 @@ def read_weights(graph: Any) -> sp.csr_array:
 
 def _words(values: Any, name: str, count: int, holders: str, op: str = "min") -> Array:
     """Check a row of values for each of `count` holders, and return them as 64-bit words."""
+    refuse_masked(values, name)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -64,8 +66,8 @@ def _neutral(op: str, dtype: np.dtype) -> Any:
     """What a node contributes when it has nothing to say."""
     if op in ("sum", "or", "and"):
         return int(op == "and")
-    top = np.inf if dtype.kind == "f" else np.iinfo(np.int64).max
-    return top if op == "min" else -top
+    least, greatest = (-np.inf, np.inf) if dtype.kind == "f" else (_WORD.min, _WORD.max)
+    return greatest if op == "min" else least
 
 
 def _converge(schedule: Schedule, slots: Array, words: Array, op: str, wanted: Array) -> Array:
@@ -173,7 +175,10 @@ class Minor:
         terms = others if term is None else term(sent[ends], others, np.arange(len(ends)) // 2)
         terms = _words(terms, "the terms", len(ends), "ends of edges", op)
         host.exchange(max(_width(sent), _width(terms)))
-        return self._at_leaders(ends, host._images.ravel(), terms, op)
+        combined = self._at_leaders(ends, host._images.ravel(), terms, op)
+        if op == "max" and combined.dtype.kind == "i":  # a lone node's answer is the negative of that for "min"
+            combined[np.bincount(ends, minlength=self.n) == 0] = -_WORD.max
+        return combined
 
     def aggregate(self, values: Any, op: str = "sum") -> Array:
         """Combine a value from each node of the *original* graph within its super-node, and return a row for each.

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from instances import MODELS, graphs, matrix, seeds
 
 from lapsolver import InputError, gallery, solve
-from lapsolver.accounting import Accountant, Minor
+from lapsolver.accounting import Accountant, Minor, aggregate
 
 REFERENCE = {"sum": sum, "min": min, "max": max, "and": all, "or": any}
 
@@ -79,6 +79,37 @@ def test_wide_terms_are_charged_and_a_lone_node_hears_nothing():
     heard = minor.exchange(np.arange(4.0), lambda own, other, e: np.c_[own, other, e], "min")
     assert heard.tolist() == [[0, 1, 0], [1, 0, 0], [2, 1, 1], [np.inf] * 3] and accountant.rounds == 3
     assert minor.exchange(np.arange(4) == 1, lambda own, other, e: ~own & other, "or").tolist() == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize("op", ["min", "max"])
+@pytest.mark.parametrize("value", [-(2**63), 2**63 - 1])
+def test_the_extreme_integers_are_values_like_any_other(op, value):
+    graph = nx.path_graph(3)
+    minor = Accountant().minor(graph).contract([0, 0, 1])
+    assert minor.aggregate([value] * 3, op).tolist() == minor.exchange([value] * 2, op=op).tolist() == [value] * 2
+    assert minor.total([value] * 2, op) == value
+    graph.add_node(3)
+    lone = 2**63 - 1 if op == "min" else 1 - 2**63
+    assert Accountant().minor(graph).exchange([value] * 4, op=op).tolist() == [value] * 3 + [lone]
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda minor, masked: minor.total(masked),
+        lambda minor, masked: minor.aggregate(masked),
+        lambda minor, masked: minor.contract(masked),
+        lambda minor, masked: minor.exchange(masked),
+        lambda minor, masked: minor.exchange([1, 2], lambda own, other, e: masked),
+        lambda minor, masked: aggregate(nx.path_graph(2), [[0, 1]], [masked]),
+        lambda minor, masked: aggregate(gallery.grid(1, 2), [masked], [[1, 2]]),
+    ],
+)
+def test_masked_entries_are_refused(step):
+    minor = Accountant().minor(nx.path_graph(2))
+    step(minor, np.ma.array([0, 1], mask=False))
+    with pytest.raises(InputError, match="masked entries"):
+        step(minor, np.ma.array([0, 1], mask=[False, True]))
 
 
 def test_scopes_nest_around_steps_and_solves():
