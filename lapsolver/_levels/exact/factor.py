@@ -18,7 +18,9 @@ Watch = Callable[[float], object] | None
 
 _SLICE = 2**24  # of work in one call of a kernel, after which Python sees Ctrl-C
 _SHARED = 6000  # of work for one supernode of the top, from which threads share it
-_LINE = 8  # float64s
+_LINE = 8  # float64s in a cache line
+_FORWARD, _BACKWARD = True, False
+_TOP, _GROUPS = True, False
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,8 @@ class ExactFactor:
     def of(cls, structure: Structure, graph: Graph, team: Team, watch: Watch = None) -> ExactFactor:
         """The graph's pattern must lie within the structure's. Its weights and leaks may have either sign."""
         blocks, pivots, _ = multipliers(structure, graph, team, watch)
-        everyone, tasks = _handle(structure, team), structure.groups.size - 1
-        squares = np.zeros((tasks, WIDTH, WIDTH))
+        squares = np.zeros((structure.group_count, WIDTH, WIDTH))
+        everyone = handle_for(structure.group_count, team)
         numeric.invert_blocks(everyone, structure.first, structure.starts, blocks, pivots, squares)
         return cls(structure, blocks, pivots)
 
@@ -50,18 +52,20 @@ class ExactFactor:
     def room(self) -> int:
         """The rows of a solve's scratch: each group has its own copy of the top's."""
         structure, n = self.structure, self.pivots.size
-        return n + (structure.groups.size - 1) * (n - int(structure.first[structure.groups[-1]])) + WIDTH
+        top = n - int(structure.first[structure.groups[-1]])
+        return n + structure.group_count * top + WIDTH
 
     def solve(self, v: np.ndarray, team: Team, scratch: np.ndarray | None = None) -> None:
         """Replace a float64 vector, or a block of eight, by the solution."""
-        structure, everyone = self.structure, _handle(self.structure, team)
+        structure = self.structure
+        everyone = handle_for(structure.group_count, team)
         y = aligned(self.room * WIDTH ** (v.ndim - 1)).reshape(-1, *v.shape[1:]) if scratch is None else scratch
         arrays = structure.groups, structure.layout, self.blocks, structure.order, v, y
-        substitution.sweep(everyone, True, False, *arrays)
+        substitution.sweep(everyone, _FORWARD, _GROUPS, *arrays)
         if structure.groups[-1] + 1 < structure.first.size:
-            substitution.sweep(team.one, True, True, *arrays)
-            substitution.sweep(team.one, False, True, *arrays)
-        substitution.sweep(everyone, False, False, *arrays)
+            substitution.sweep(team.one, _FORWARD, _TOP, *arrays)
+            substitution.sweep(team.one, _BACKWARD, _TOP, *arrays)
+        substitution.sweep(everyone, _BACKWARD, _GROUPS, *arrays)
         substitution.unpermute(team.handle(v.size), structure.position, y, v)
 
 
@@ -70,23 +74,25 @@ def multipliers(structure: Structure, graph: Graph, team: Team, watch: Watch = N
 
     Below the diagonal a block has each weight over its column's pivot. The rest serves `numeric.invert_blocks`.
     """
-    n, tasks = graph.n, structure.groups.size - 1
-    numbers = np.zeros(structure.entries + WIDTH), *np.zeros((2, n + WIDTH))
+    n, tasks = graph.n, structure.group_count
+    blocks = np.zeros(structure.entries + WIDTH)
+    pivots, grounded = np.zeros((2, n + WIDTH))
+    numbers = blocks, pivots, grounded
     longest = int(np.diff(structure.row_starts).max(initial=0))
     fronts = aligned(tasks * (longest + numeric.SPARE + 1) * WIDTH).reshape(tasks, -1, WIDTH)
     fronts[:, : numeric.SPARE] = 0
     fronts[:, numeric.UNITS : numeric.SPARE] = np.eye(WIDTH)
     scratch = fronts, fronts.reshape(tasks, -1), np.empty((tasks, n), INDEX)
     source = *graph.arrays, graph.leak, structure.order, structure.position
-    everyone, work, done = _handle(structure, team), structure.work, 0
+    work, done = structure.work, 0
     for step, spans in _schedule(structure):
-        handle = everyone if len(spans) > 1 else team.one
+        handle = handle_for(len(spans), team)
         numeric.eliminate(handle, step, spans, structure.layout, structure.updates, source, numbers, scratch)
         if watch and step != numeric.PULL:
             before, done = done, done + int((work[spans[:, 1]] - work[spans[:, 0]]).sum())
             if done // _SLICE > before // _SLICE:
                 watch(done / int(work[-1]))
-    return numbers[0], numbers[1][:n], numbers[2]
+    return blocks, pivots[:n], grounded
 
 
 def aligned(size: int) -> np.ndarray:
@@ -95,9 +101,9 @@ def aligned(size: int) -> np.ndarray:
     return memory[-memory.ctypes.data // 8 % _LINE :][:size]
 
 
-def _handle(structure: Structure, team: Team) -> int:
-    """A part for each group, as far as there are threads."""
-    return team.one + min(team.size, structure.groups.size - 1) - 1
+def handle_for(tasks: int, team: Team) -> int:
+    """A part for each task, as far as there are threads."""
+    return team.one + min(team.size, tasks) - 1
 
 
 def _schedule(structure: Structure) -> Iterator[tuple[int, np.ndarray]]:
@@ -105,11 +111,12 @@ def _schedule(structure: Structure) -> Iterator[tuple[int, np.ndarray]]:
     groups, work = structure.groups, structure.work
     yield from _slices(work, groups[:-1], groups[1:])
     start, end = int(groups[-1]), work.size - 1
-    for shared in [*(start + np.flatnonzero(np.diff(work[start:]) >= _SHARED)).tolist(), end]:
+    large = start + np.flatnonzero(np.diff(work[start:]) >= _SHARED)
+    for shared in [*large.tolist(), end]:
         if start < shared:
             yield from _slices(work, np.array([start]), np.array([shared]))
         if shared < end:
-            spans = np.array([[shared, shared + 1]] * (groups.size - 1))
+            spans = np.array([[shared, shared + 1]] * structure.group_count)
             yield numeric.PULL, spans
             yield numeric.FINISH, spans[:1]
         start = shared + 1

@@ -40,14 +40,23 @@ class Core(NamedTuple):
 
     def run(self, low: int, high: int, heads: int, room: tuple[int, int], share: float = 1.0) -> np.ndarray:
         """A `minimum_fill.RUN` on this range of nodes, whose goal is a `share` of the inner ones."""
-        inner_low, inner_high = low + int(self.fronts[low - 1]) if low else 0, high
+        inner_low = low + int(self.fronts[low - 1]) if low else 0
+        inner_high = high
         if high < self.fronts.size:
             reach = np.arange(low + 1, high + 1) + self.fronts[low:high]
             inner_high = low + int(reach.searchsorted(high, "right"))
         inner_low = min(inner_low, inner_high)
-        buckets, goal = min(2 * (high - low) + 1, _MOST_BUCKETS), int(share * (inner_high - inner_low))
-        fields = low, inner_low, inner_high, high, heads, buckets, 0, *room, 0, goal, *[0] * 6
-        return np.array([fields] * 2, minimum_fill.RUN)[:1]  # the spare keeps other runs off its cache lines
+        run = np.zeros(2, minimum_fill.RUN)[:1]  # the spare keeps other runs off its cache lines
+        run["low"], run["high"] = low, high
+        run["inner_low"], run["inner_high"] = inner_low, inner_high
+        run["heads"], run["buckets"] = heads, _buckets(high - low)
+        run["free"], run["limit"] = room
+        run["goal"] = int(share * (inner_high - inner_low))
+        return run
+
+
+def _buckets(nodes: int) -> int:
+    return min(2 * nodes + 1, _MOST_BUCKETS)
 
 
 class _Quotient:
@@ -56,13 +65,21 @@ class _Quotient:
     def __init__(self, core: Core, pool: np.ndarray, runs: int) -> None:
         n = core.fronts.size
         self.indptr, self.pool, self.ring = core.indptr, pool, np.arange(n, dtype=INDEX)
-        self.node = np.empty(n + runs * min(2 * n + 1, _MOST_BUCKETS), minimum_fill.NODE)
+        self.node = np.empty(n + runs * _buckets(n), minimum_fill.NODE)
 
     def start(self, run: np.ndarray, fresh: bool) -> tuple[np.ndarray, np.ndarray]:
         """Returns the run's hash table, and its order."""
         minimum_fill.start(self.indptr, self.node, self.pool, run, fresh)
         size = int(run["high"][0] - run["low"][0])
         return np.empty(4 * size + 32, INDEX), np.empty(size, INDEX)
+
+    def make_room(self, run: np.ndarray) -> None:
+        """For one more element of a run on all the nodes."""
+        if run["free"][0] + self.ring.size >= run["limit"][0]:
+            if 2 * self.pool.size > NONE:
+                raise MemoryError("the ordering of an exact factor has outgrown its 32-bit indices")
+            self.pool = np.resize(self.pool, 2 * self.pool.size)
+        run["limit"] = min(self.pool.size, NONE)
 
     def advance(self, run: np.ndarray, table: np.ndarray, order: np.ndarray) -> bool:
         """Returns whether the run can go on."""
@@ -79,7 +96,8 @@ def size_of_ball(core: Core, count: int) -> Size:
     """Of the columns of the first `count` nodes, less their last front."""
     entries = int(core.indptr[count])
     pool = np.resize(core.pool[:entries], POOL * entries + 2 * count)
-    quotient, run = _Quotient(core, pool, 1), core.run(0, count, core.fronts.size, (entries, pool.size))
+    quotient = _Quotient(core, pool, 1)
+    run = core.run(0, count, core.fronts.size, (entries, pool.size))
     arrays = quotient.start(run, True)
     while quotient.advance(run, *arrays):
         pass
@@ -94,21 +112,21 @@ def greedy_order(core: Core, team: Team, parts: int, affordable: Affordable) -> 
     early, orders = _early_runs(core, quotient, ranges, team) if ranges > 1 else ([], [])
     free = int(early[-1]["free"][0]) if early else entries
     run = core.run(0, n, n, (free, core.pool.size))
-    run["done"], run["stamp"] = sum(map(len, orders)), max((each["stamp"][0] for each in early), default=0)
+    run["done"] = sum(map(len, orders))
+    run["stamp"] = max((each["stamp"][0] for each in early), default=0)
     table, order = quotient.start(run, not early)
     if early:
         np.concatenate(orders, out=order[: run["done"][0]])
     entries_before, flops_before = _size(*early)
     while run["done"][0] < n:
-        if run["free"][0] + n >= run["limit"][0]:
-            if 2 * quotient.pool.size > NONE:
-                raise MemoryError("the ordering of an exact factor has outgrown its 32-bit indices")
-            quotient.pool = np.resize(quotient.pool, 2 * quotient.pool.size)
-        run["limit"] = min(quotient.pool.size, NONE)
+        quotient.make_room(run)
         quotient.advance(run, table, order)
-        size = float(run["least_entries"][0]) + entries_before, float(run["least_flops"][0]) + flops_before
+        least_entries = float(run["least_entries"][0]) + entries_before
+        least_flops = float(run["least_flops"][0]) + flops_before
+        if not affordable(least_entries, least_flops, False):
+            return None
         excess = float(run["work"][0] - _USUAL_WORK * entries)
-        if not affordable(*size, False) or (excess > 0 and not affordable(size[0], _WORK_FLOPS * excess, True)):
+        if excess > 0 and not affordable(least_entries, _WORK_FLOPS * excess, True):
             return None
     return order
 
@@ -116,9 +134,12 @@ def greedy_order(core: Core, team: Team, parts: int, affordable: Affordable) -> 
 def _early_runs(core: Core, quotient: _Quotient, ranges: int, team: Team) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The runs on equal ranges, and their orders. They leave a third of the pool's room for what comes after."""
     n, entries = core.fronts.size, int(core.indptr[-1])
-    room, buckets = (min(core.pool.size, NONE) - entries) * 2 // (3 * ranges), min(2 * n + 1, _MOST_BUCKETS)
-    rooms = [(entries + k * room, entries + (k + 1) * room) for k in range(ranges)]
-    runs = [core.run(n * k // ranges, n * (k + 1) // ranges, n + k * buckets, rooms[k], _EARLY) for k in range(ranges)]
+    room = (min(core.pool.size, NONE) - entries) * 2 // (3 * ranges)
+    runs = []
+    for k in range(ranges):
+        low, high = n * k // ranges, n * (k + 1) // ranges
+        free = entries + k * room
+        runs.append(core.run(low, high, n + k * _buckets(n), (free, free + room), _EARLY))
     arrays = team.each([partial(quotient.start, run, True) for run in runs])
     steps = [partial(quotient.advance, run, *own) for run, own in zip(runs, arrays, strict=True)]
     for _ in range(_USUAL_WORK * entries // (ranges * _SLICE) + 1):

@@ -20,6 +20,7 @@ _BAND = 12  # the widest front of a search whose own order is as good as any
 _LEAST_HUB = 200  # neighbours
 _DEEP = 10  # levels of a search, from which a graph is like a mesh and not like an expander
 _SAMPLED = 16_000  # nodes, from which a part of a mesh tells of the whole
+_CUBES_GROWTH = 6.3, 16  # of a cube's entries and flops when it has four times the nodes: 4^(4/3) and 4²
 
 
 def find_order(graph: Graph, team: Team, parts: int, affordable: Affordable) -> np.ndarray | None:
@@ -27,8 +28,10 @@ def find_order(graph: Graph, team: Team, parts: int, affordable: Affordable) -> 
     n = graph.n
     state, order = np.empty((n, 2), INDEX), np.empty(n + 1, INDEX)
     done = fringe.strip(graph.indptr, graph.indices, state, order)
-    room, hub = n - done + 1, _hub_degree(state[:, 0], n - done)
-    (nodes, starts), neighbours = np.empty((2, room), INDEX), np.empty(POOL * graph.entries + 4 * room, INDEX)
+    hub = _hub_degree(state[:, 0], n - done)
+    room = n - done + 1
+    nodes, starts = np.empty((2, room), INDEX)
+    neighbours = np.empty(POOL * graph.entries + 4 * room, INDEX)
     scratch = np.full((2, room), NONE, INDEX)
     count = fringe.core(graph.indptr, graph.indices, state, hub, nodes, (starts, neighbours), scratch)
     nodes, fronts = nodes[:count], scratch[0, :count]
@@ -62,6 +65,6 @@ def _guesses(core: Core) -> Iterator[Size]:
     yield 0.04 * front**2, 0.006 * front**3  # the shares are those of social networks, the least that were seen
     if count >= max(_SAMPLED, _DEEP * front) and front**2 > 5 * count:
         small, large = (size_of_ball(core, count // share) for share in (64, 16))
-        entries, flops = (min(b / max(a, 1), most) for a, b, most in zip(small, large, (6.3, 16), strict=True))
+        entries, flops = (min(b / max(a, 1), most) for a, b, most in zip(small, large, _CUBES_GROWTH, strict=True))
         # Twice more the growth from ball to ball, at most a cube's. A ball has a rim, which the whole lacks.
         yield large[0] * entries**2 / 2.5, large[1] * flops**2 / 5

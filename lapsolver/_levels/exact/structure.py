@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, Graph
-from lapsolver._levels.exact.greedy import Affordable
+from lapsolver._levels.exact.greedy import Affordable, Size
 from lapsolver._levels.exact.ordering import find_order
 from lapsolver.kernels.direct import tree
 
@@ -47,9 +48,30 @@ class Structure:
         return int(self.starts[-1])
 
     @property
+    def group_count(self) -> int:
+        return self.groups.size - 1
+
+    @property
     def layout(self) -> tuple[np.ndarray, ...]:
         """What kernels take."""
         return self.first, self.row_starts, self.rows, self.starts
+
+
+class _Supernodes(NamedTuple):
+    """In postorder, as `tree.find_supernodes` finds them."""
+
+    owner: np.ndarray
+    """The supernode of each position."""
+    above: np.ndarray
+    widths: np.ndarray
+    heights: np.ndarray
+    """The counts of rows below."""
+    cost: np.ndarray
+    """Of each subtree, and last of the whole."""
+
+    def size(self) -> Size:
+        w, h = self.widths.astype(float), self.heights.astype(float)
+        return float((w * (w + h)).sum()), float((w * (h * (h + w) + w * w / 3)).sum())
 
 
 def _always(entries: float, flops: float, guessed: bool) -> bool:
@@ -70,31 +92,38 @@ def analyse_if(graph: Graph, team: Team, parts: int, affordable: Affordable) -> 
     order = find_order(graph, team, parts, affordable)
     if order is None:
         return None
-    n = graph.n
-    bounds, pattern = np.empty((n + 1, 2), INDEX), np.empty(graph.entries, INDEX)
+    bounds, pattern = np.empty((graph.n + 1, 2), INDEX), np.empty(graph.entries, INDEX)
     tree.split_rows(graph.indptr, graph.indices, order, _inverse(order), bounds, pattern)
-    owner, (above, widths, heights, cost) = _supernodes(bounds, pattern)
-    w, h = widths.astype(float), heights.astype(float)
-    flops = float((w * (h * (h + w) + w * w / 3)).sum())
-    if not affordable(float((w * (w + h)).sum()), flops, False):
+    supernodes = _supernodes(bounds, pattern)
+    entries, flops = supernodes.size()
+    if not affordable(entries, flops, False):
         return None
+    return _laid_out(order, (bounds, pattern), supernodes, parts, flops)
 
-    total = above.size
-    group, groups = _grouped(above, cost, parts)
+
+def _laid_out(
+    order: np.ndarray, pattern: tuple[np.ndarray, np.ndarray], supernodes: _Supernodes, parts: int, flops: float
+) -> Structure:
+    """Sort the supernodes by group and shape, and list their rows. Uses up `supernodes`."""
+    old_owner, above, widths, heights, cost = supernodes
+    n, total = order.size, above.size
+    group, group_count = _grouped(above, cost, parts)
     keys = np.zeros(total, np.int64)
     tree.sorting_keys(above, widths, heights, group, keys)
     keys.sort()
-    first, (row_starts, starts) = np.empty(total + 1, INDEX), np.empty((2, total + 1), np.int64)
-    moved, layout = np.empty(n, INDEX), (np.empty(total, INDEX), first, row_starts, starts, np.empty(n, INDEX))
-    tree.renumber(keys, (above, widths, heights, group), owner, moved, layout)
+    groups = keys.searchsorted(np.arange(group_count + 1) << tree.GROUP_SHIFT)
+
+    first, owner, moved = np.empty(total + 1, INDEX), np.empty(n, INDEX), np.empty(n, INDEX)
+    row_starts, starts = np.empty((2, total + 1), np.int64)
+    layout = np.empty(total, INDEX), first, row_starts, starts, owner
+    tree.renumber(keys, (above, widths, heights, group), old_owner, moved, layout)
 
     rows, sources = np.empty(row_starts[-1], INDEX), np.empty((row_starts[-1] - n + 1, 2), INDEX)
     update_starts, work = np.empty((2, total + 1), np.int64)
-    tree.list_rows((bounds, pattern, owner), moved, layout, rows, (update_starts, sources, work), (widths, heights))
+    tree.list_rows((*pattern, old_owner), moved, layout, rows, (update_starts, sources, work), (widths, heights))
     order = order.take(moved)
-    borders = keys.searchsorted(np.arange(groups + 1) << tree.GROUP_SHIFT)
     updates = update_starts, sources[: update_starts[-1]]
-    return Structure(order, _inverse(order), first, layout[-1], row_starts, rows, starts, borders, updates, work, flops)
+    return Structure(order, _inverse(order), first, owner, row_starts, rows, starts, groups, updates, work, flops)
 
 
 def _inverse(order: np.ndarray) -> np.ndarray:
@@ -103,15 +132,16 @@ def _inverse(order: np.ndarray) -> np.ndarray:
     return position
 
 
-def _supernodes(bounds: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-    """Each position's supernode, and what `tree.find_supernodes` finds."""
+def _supernodes(bounds: np.ndarray, pattern: np.ndarray) -> _Supernodes:
     size = len(bounds)
-    (parent, post, owner), scratch = np.empty((3, size), INDEX), np.empty((3, size), INDEX)
+    parent, post, owner = np.empty((3, size), INDEX)
+    scratch = np.empty((3, size), INDEX)
     count, cost = np.zeros(size, np.int32), np.empty(size, np.int64)
     tree.find_tree(bounds, pattern, parent, post, owner)
     tree.count_columns(bounds, pattern, parent, post, scratch, count)
     total = tree.find_supernodes(parent, post, count, owner, (*scratch, cost))
-    return owner, (*(row[:total] for row in scratch), cost[: total + 1])
+    above, widths, heights = (row[:total] for row in scratch)
+    return _Supernodes(owner, above, widths, heights, cost[: total + 1])
 
 
 def _grouped(above: np.ndarray, cost: np.ndarray, parts: int) -> tuple[np.ndarray, int]:
