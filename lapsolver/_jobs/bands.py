@@ -13,7 +13,7 @@ from lapsolver._jobs.thinning import thinned
 from lapsolver._jobs.traffic import Traffic
 from lapsolver._methods.paper.multigraph import Multigraph, Run
 
-_BAND = 30  # powers of two
+_BAND = 30  # powers of two that the weights of one band span
 _NEGLIGIBLE = 0.02  # of eps: the sum of the leverages of the edges that are simply dropped
 
 
@@ -45,7 +45,8 @@ def _without_negligible(graph: Multigraph, reference: Reference) -> Multigraph:
     if resistances is None:
         return graph
     leverages = graph.weights * resistances[graph.edges[:, 0], graph.edges[:, 1]]
-    rising, needed = np.argsort(leverages), np.empty(graph.m, bool)
+    rising = np.argsort(leverages)
+    needed = np.empty(graph.m, bool)
     needed[rising] = np.cumsum(leverages[rising]) > _NEGLIGIBLE * reference.eps
     return graph.subgraph(needed)
 

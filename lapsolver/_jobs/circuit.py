@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
+from lapsolver._base.matrices import row_numbers
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import Graph
 from lapsolver._solver.solver import Solver
@@ -21,6 +22,12 @@ def with_overhead(solves: float, graph: Graph) -> float:
     return solves + _OVERHEAD / (graph.entries + 1)
 
 
+def require_accountant(solver: Solver, accountant: Any) -> None:
+    """A solver charges the ledger that it was set up with, and no other."""
+    if accountant is not None and accountant is not solver._options.accountant:
+        raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
+
+
 class Circuit:
     """`L` is a Laplacian or SDDM matrix, a networkx graph, or a `Solver`, whose setup and accountant are reused.
 
@@ -28,20 +35,13 @@ class Circuit:
     """
 
     def __init__(
-        self,
-        L: Any,
-        weight: str | None,
-        method: str = "auto",
-        accountant: Any = None,
-        *,
-        signed: bool = False,
-        solves: int = 1,
+        self, L: Any, weight: str | None, *, accountant: Any = None, signed: bool = False, solves: int = 1
     ) -> None:
-        """A `signed` job, which is one of eigenpairs, takes negative weights. So many `solves` are to be expected."""
-        if not isinstance(L, Solver):
-            L = Solver(L, weight=weight, method=method, accountant=accountant, solves=solves)
-        elif accountant is not None and accountant is not L._options.accountant:
-            raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
+        """A `signed` job takes negative weights. So many `solves` are to be expected."""
+        if isinstance(L, Solver):
+            require_accountant(L, accountant)
+        else:
+            L = Solver(L, weight=weight, accountant=accountant, solves=solves)
         self.solver, self.labels, self.engine = L, L._labels, L._engine
         self.system, self.n = self.engine.system, self.engine.system.n
         self.graph = self.system.given or self.system.graph
@@ -64,27 +64,16 @@ class Circuit:
         return self.engine.forest.labels().astype(np.int64)
 
     @cached_property
-    def adjacency(self) -> sp.csr_array:
-        matrix = self.system.graph.adjacency()
-        matrix.data = np.ldexp(matrix.data, self.system.exponent)
-        return matrix
-
-    @cached_property
-    def leak(self) -> np.ndarray:
-        leak = self.system.graph.leak
-        return np.ldexp(leak, self.system.exponent) if leak.size else np.zeros(self.n)
-
-    @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Both ends, the lower row first, and the conductance."""
-        upper = sp.triu(self.adjacency, 1)
-        return upper.row, upper.col, upper.data
+        upper = sp.triu(self.system.graph.adjacency(), 1)
+        return upper.row, upper.col, np.ldexp(upper.data, self.system.exponent)
 
     @cached_property
     def degrees(self) -> np.ndarray:
         """L's diagonal."""
         graph = self.graph
-        rows = np.repeat(np.arange(self.n), np.diff(graph.indptr))
+        rows = row_numbers(graph.indptr)
         sums = np.bincount(rows, np.where(graph.indices == rows, 0.0, -graph.values), self.n)
         return np.ldexp(sums + (graph.leak if graph.leak.size else 0.0), self.system.exponent)
 

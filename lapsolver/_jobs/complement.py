@@ -22,6 +22,7 @@ FEW = 64
 """Terminals, for which a solve each costs no more than checking one sample."""
 _COPIES = 4, 16  # of each edge in a sampled elimination: more beat more samples, but take memory
 _ROOM = 2**24  # edges, which the copies may fill
+_SOLVES_A_SAMPLE = 4  # that cost as much as one sampled elimination
 _BYTES = 200  # for each edge of a graph, while it is thinned
 _MOST_SAMPLES = 10_000  # when the solves have failed, as they may with weights over many decades
 
@@ -30,19 +31,18 @@ def complements(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> It
     """Ever more accurate graphs on the nodes `kept`. On a network each is held by one node."""
     copies = int(np.clip(_ROOM // (graph.m + 1), *_COPIES))
     total = sp.csr_array((kept.size, kept.size))
-    samples, wanted, untried = 0, math.ceil(2 / eps**2 / copies), True
-    while True:
-        if untried and kept.size <= max(FEW, 4 * wanted):
-            untried = False
+    samples, wanted = 0, math.ceil(2 / eps**2 / copies)
+    solved = False
+    while wanted <= _MOST_SAMPLES or not solved:
+        if not solved and kept.size <= max(FEW, _SOLVES_A_SAMPLE * wanted):
+            solved = True
             yield _solved(graph, kept, eps, run)
-        if wanted > _MOST_SAMPLES:
-            if not untried:
-                return
-        else:
+        if wanted <= _MOST_SAMPLES:
             graph = gathered(graph)
             for _ in range(samples, wanted):
                 total += _sampled(graph, kept, copies, run)
-            samples, upper = wanted, sp.triu(total, 1)
+            samples = wanted
+            upper = sp.triu(total, 1)
             yield Multigraph(kept.size, np.column_stack(upper.coords).astype(np.int64), upper.data / samples)
         wanted *= 2
 
@@ -55,13 +55,17 @@ def gathered(graph: Multigraph) -> Multigraph:
     return Multigraph(graph.n, graph.edges, graph.weights)
 
 
+def _marked(graph: Multigraph, nodes: np.ndarray) -> np.ndarray:
+    return np.bincount(nodes, minlength=graph.n) > 0
+
+
 def _sampled(graph: Multigraph, kept: np.ndarray, copies: int, run: Run) -> sp.csr_array:
     """The weights of an unbiased Schur complement, with at most `copies` times the graph's edges."""
-    eliminator, number = Eliminator(graph.graph(), copies, run.seed()), np.full(graph.n, -1)
-    number[kept] = np.arange(kept.size)
-    waiting = run.random.permutation(np.flatnonzero(number < 0)).astype(INDEX)
+    eliminator = Eliminator(graph.graph(), copies, run.seed())
+    waiting = run.random.permutation(np.flatnonzero(~_marked(graph, kept))).astype(INDEX)
     while waiting.size:
-        waiting = eliminator.sweep(waiting, max(int(np.quantile(eliminator.degree[waiting], 1 / 3)), EXACT + 1))
+        lowest_third = int(np.quantile(eliminator.degree[waiting], 1 / 3))
+        waiting = eliminator.sweep(waiting, max(lowest_third, EXACT + 1))
     return eliminator.remainder(kept.astype(INDEX), run.team).adjacency()
 
 
@@ -69,8 +73,7 @@ def exact_complement(graph: Multigraph, kept: np.ndarray, run: Run) -> Multigrap
     """Of a graph with no host; None if it may not fit in memory. Nothing is subtracted, so each weight is accurate."""
     if _BYTES * kept.size**2 / 2 > memory_limit():
         return None
-    terminal = np.bincount(kept, minlength=graph.n) > 0
-    factor = engine_for(free_graph(graph, terminal), run).exact(math.inf, run.team)
+    factor = engine_for(free_graph(graph, _marked(graph, kept)), run).exact(math.inf, run.team)
     if factor is None:
         return None
 
@@ -84,20 +87,20 @@ def exact_complement(graph: Multigraph, kept: np.ndarray, run: Run) -> Multigrap
 
 
 def _solved(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> Multigraph:
-    terminal = np.bincount(kept, minlength=graph.n) > 0
-    engine = engine_for(free_graph(graph, terminal), run).suited(kept.size, run.team)
+    engine = engine_for(free_graph(graph, _marked(graph, kept)), run).suited(kept.size, run.team)
     return _raised(graph, kept, lambda currents: engine.approximate(currents, min(eps / 1000, 1e-10), run.team))
 
 
 def _raised(graph: Multigraph, kept: np.ndarray, solve: Callable[[np.ndarray], np.ndarray]) -> Multigraph:
     """Raise each terminal in turn to potential 1, with the others at 0: their currents are its weights."""
-    terminal, traffic = np.bincount(kept, minlength=graph.n) > 0, Traffic(graph.graph(), "terminals")
+    traffic = Traffic(graph.graph(), "terminals")
     traffic.gather(kept)  # each one's strength
     traffic.scatter(kept)  # and its turn
     traffic.exchange()
     rows = graph.adjacency()[kept]
-    border, direct = rows[:, ~terminal], rows[:, kept]
-    strength, edges, weights = rows.sum(axis=1), [], []
+    border, direct = rows[:, ~_marked(graph, kept)], rows[:, kept]
+    strength = rows.sum(axis=1)
+    edges, weights = [], []
     for start in range(0, kept.size, COLUMNS):
         panel = slice(start, start + COLUMNS)
         potentials = solve(border[panel].toarray().T)

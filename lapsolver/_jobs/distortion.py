@@ -15,8 +15,7 @@ from lapsolver._methods.paper.multigraph import Multigraph, RootedForest, Run
 from lapsolver._methods.paper.sketches import system_of
 from lapsolver._solver.engine import Engine
 
-FAILURE = 1e-8
-"""The chance that one check passes a graph that it should not."""
+_FAILURE = 1e-8  # the chance that one check passes a graph that it should not
 _MISSED = 0.02  # the share of the spectrum's width that Lanczos may fall short of at either end
 _GLANCE = 16  # steps
 _GLANCE_MISSES = 0.035  # a guess at what those fall short of, and at the proof's margin with it
@@ -58,6 +57,12 @@ def engine_for(graph: Graph, run: Run, solves: int = 1) -> Engine:
     return inner_engine(system, method, run.seed(), run.team)
 
 
+def _proof_steps(n: int) -> int:
+    """By Kuczyński and Woźniakowski, k steps miss an end by the share ε with chance at most 1.648 √n e^-(2k - 1)√ε."""
+    exponent = math.log(2 * 1.648 * math.sqrt(n) / _FAILURE)
+    return math.ceil((exponent / math.sqrt(_MISSED) + 1) / 2)
+
+
 class Reference:
     """S, the Schur complement of `graph` onto `terminals`, with which candidates are compared to within `eps`.
 
@@ -79,20 +84,20 @@ class Reference:
         """A guess at what `proved` would find, from a few loose solves."""
         if self._tears(candidate):
             return _TORN
-        start = self._solve(candidate, self._demands(candidate), self.engine.approximate, self.eps / 50)
-        return self._range(candidate, start, _GLANCE, _GLANCE_MISSES, self.engine.approximate, self.eps / 50)
+        solve, accuracy = self.engine.approximate, self.eps / 50
+        start = self._solve(candidate, self._demands(candidate), solve, accuracy)
+        return self._range(candidate, start, _GLANCE, _GLANCE_MISSES, solve, accuracy)
 
     def proved(self, candidate: Multigraph) -> Range:
-        """Lanczos runs on S⁺H from a Gaussian vector of H's inner product, for as many steps as Kuczyński and
-        Woźniakowski's bound needs."""
+        """Lanczos runs on S⁺H from a Gaussian vector of H's inner product."""
         if self._tears(candidate):
             return _TORN
         run, demands = self.run, self._demands(candidate)
         start = engine_for(candidate.graph(), run).proved(demands[:, None], 1e-4, run.team)[:, 0]
-        steps = math.ceil((math.log(2 * 1.648 * math.sqrt(candidate.n) / FAILURE) / math.sqrt(_MISSED) + 1) / 2)
-        return self._range(candidate, start, steps, _MISSED, self.engine.proved, self.eps / 1000)
+        return self._range(candidate, start, _proof_steps(candidate.n), _MISSED, self.engine.proved, self.eps / 1000)
 
     def _tears(self, candidate: Multigraph) -> bool:
+        """Whether it has more components than S."""
         with candidate.scope("setup"):
             roots = np.count_nonzero(RootedForest(candidate).parent < 0)
         self._traffic.total()

@@ -58,10 +58,12 @@ def _by_node(engine: Engine, ends: np.ndarray, nodes: np.ndarray, adjacent: bool
 
     Two close nodes far from that one cancel. The solves' bounds say where, and such pairs get a solve of their own.
     """
-    traffic, (u, v) = Traffic(engine.system.graph, "resistances"), ends.T
+    traffic = Traffic(engine.system.graph, "resistances")
+    u, v = ends.T
     traffic.gather(nodes, 2)  # each with its component, for one node to set the turns
     _, first, which = np.unique(engine.forest.labels()[nodes], return_index=True, return_inverse=True)
     hubs = nodes[first[which]]
+    # A pair has two halves: the drop across it in u's column of potentials, and that in v's.
     column = np.searchsorted(nodes, np.concatenate([u, v]))
     by_column = np.argsort(column, kind="stable")
     starts = np.searchsorted(column[by_column], np.arange(nodes.size + 1))
@@ -81,6 +83,7 @@ def _by_node(engine: Engine, ends: np.ndarray, nodes: np.ndarray, adjacent: bool
             traffic.gather(ends[pair])
         drops[halves] = found.x[u[pair], local] - found.x[v[pair], local]
     values = drops[: u.size] - drops[u.size :]
-    unsure = ~(errors[column].reshape(2, -1).sum(axis=0) * (1 + eps) < eps * np.sqrt(np.maximum(values, 0)))
+    error = errors[column].reshape(2, -1).sum(axis=0)  # in the L-norm, which moves a drop by √R times as much
+    unsure = ~(error * (1 + eps) < eps * np.sqrt(np.maximum(values, 0)))
     values[unsure] = _by_pair(engine, ends[unsure], eps, team)
     return values

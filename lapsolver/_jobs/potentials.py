@@ -9,7 +9,7 @@ import numpy as np
 from lapsolver._base.arguments import as_columns
 from lapsolver._base.errors import InputError, warn
 from lapsolver._base.threads import Team
-from lapsolver._jobs.circuit import Circuit
+from lapsolver._jobs.circuit import Circuit, require_accountant
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.options import Options
 from lapsolver._solver.solution import require_converged
@@ -49,13 +49,13 @@ def electrical_flow(
     """
     circuit = Circuit(L, weight, accountant=accountant, signed=True)
     b = circuit.labels.dense(b, "b")
-    if as_columns(b, circuit.n, "b")[0].shape[1] != 1:
+    if as_columns(b, circuit.n, "b").values.shape[1] != 1:
         raise InputError("b must be one vector; call electrical_flow with a Solver for each column")
     x = circuit.solver.solve(b, eps).ravel()
     with circuit.link.scope("solve"), circuit.link.scope("currents"):
         circuit.link.exchange(x)
     u, v, w = circuit.edges
-    if (given := circuit.system.given) and u.size:
+    if (given := circuit.system.given) and u.size:  # the true weights, with their signs
         w = np.ldexp(-csr_of(given)[u, v], circuit.system.exponent)
     return circuit.on_edges(w * (x[u] - x[v]), -1)
 
@@ -96,14 +96,13 @@ def harmonic_interpolation(
     """
     if is_mapping(nodes) != (values is None):
         raise InputError("pass either a mapping from nodes to values, or nodes and values")
-    if isinstance(L, Solver) and accountant not in (None, L._options.accountant):
-        raise InputError("this Solver was set up without that accountant; pass it to the Solver, or pass L itself")
     fixed = nodes if values is None else (nodes, values)
     goal = Goal.checked(eps, None, None, None)
     labels = L._labels if isinstance(L, Solver) else Labels(L, _rows_of(L))
     held = labels.fixed(fixed, "nodes")
     no_load = np.zeros((labels.n, *held.shape))
     if isinstance(L, Solver):
+        require_accountant(L, accountant)
         with Team(L._options.threads, L._engine.system.graph.entries) as team:
             engine = L._engines.holding(held, team)
         solution = L.run(no_load, eps, fixed=fixed)
@@ -118,7 +117,9 @@ def harmonic_interpolation(
 
 def _rows_of(L: Any) -> int:
     """Of a matrix or graph that is still to be checked."""
-    return int(L.shape[0]) if getattr(L, "shape", ()) else len(L) if hasattr(L, "__len__") else 0
+    if getattr(L, "shape", ()):
+        return int(L.shape[0])
+    return len(L) if hasattr(L, "__len__") else 0
 
 
 def _adrift(engine: Engine) -> np.ndarray:

@@ -18,7 +18,8 @@ from lapsolver._jobs.rounding import resolves
 from lapsolver._jobs.sketch import Sketch, most_projections
 from lapsolver._solver.solution import ConvergenceError
 
-_LOOSEST = 0.9
+_LOOSEST = 0.9  # the loosest accuracy that a sketch aims for
+_LOOSEST_SOLVE = 0.01
 _EXACT = 1e-11  # the finest accuracy at which selected inversion needs no proof
 _TYPICAL = 6  # a sketch's most projections over its cost in solves beyond that of inversion
 
@@ -61,12 +62,14 @@ def effective_resistance(
     array([3., 0.])
     """
     circuit = Circuit(L, weight, accountant=accountant)
-    (u, v), eps, seed = _ends(circuit, pairs), positive(eps, "eps"), whole(seed, "seed", 0)
+    u, v = _ends(circuit, pairs)
+    eps, seed = positive(eps, "eps"), whole(seed, "seed", 0)
     result = np.where(u == v, 0.0, np.inf)
     joined = (u != v) & (circuit.group[u] == circuit.group[v])
-    keys, back = np.unique((np.minimum(u, v) * circuit.n + np.maximum(u, v))[joined], return_inverse=True)
+    keys = np.minimum(u, v) * circuit.n + np.maximum(u, v)
+    distinct, back = np.unique(keys[joined], return_inverse=True)
+    ends = np.column_stack(np.divmod(distinct, circuit.n))
     with circuit.team() as team:
-        ends = np.column_stack(np.divmod(keys, circuit.n))
         result[joined] = _by_solves(circuit, ends, False, eps, seed if sketch else None, team)[back]
     return result
 
@@ -80,15 +83,16 @@ def edge_resistances(
     with probability 0.99. The result is a symmetric CSR array, or for a networkx graph a dict by edge. Under an
     accountant each value ends at its edge. See `effective_resistance` for the parameters.
     """
-    eps, seed = positive(eps, "eps"), whole(seed, "seed", 0)
+    eps, seed = min(positive(eps, "eps"), _LOOSEST), whole(seed, "seed", 0)
     circuit = Circuit(L, weight, accountant=accountant)
     with circuit.team() as team:
-        solves = most_projections(circuit.graph.edges + 1, min(eps, _LOOSEST)) // _TYPICAL
-        affordable = min(solves, circuit.n) if resolves(circuit.engine, min(eps, _LOOSEST)) else math.inf
+        solves = most_projections(circuit.graph.edges + 1, eps) // _TYPICAL
+        affordable = min(solves, circuit.n) if resolves(circuit.engine, eps) else math.inf
         if eps >= _EXACT and (exact := _by_inversion(circuit, affordable, team)) is not None:
             return exact
+        ends = np.column_stack(circuit.edges[:2])
         try:
-            return circuit.on_edges(_by_solves(circuit, np.column_stack(circuit.edges[:2]), True, eps, seed, team), 1)
+            return circuit.on_edges(_by_solves(circuit, ends, True, eps, seed, team), 1)
         except ConvergenceError:
             if eps < _EXACT or (exact := _by_inversion(circuit, math.inf, team)) is None:
                 raise
@@ -119,12 +123,14 @@ def _by_inversion(circuit: Circuit, solves: float, team: Team) -> Any:
 
 def _by_solves(circuit: Circuit, ends: np.ndarray, adjacent: bool, eps: float, seed: int | None, team: Team) -> Any:
     """For distinct pairs within components. With a `seed`, a sketch may settle most of them."""
-    values, engine = np.full(len(ends), np.nan), circuit.engine
-    if seed is not None and len(ends) and resolves(engine, min(eps, _LOOSEST)):
-        most = most_projections(len(ends), min(eps, _LOOSEST))
-        if most < min(int(np.count_nonzero(np.bincount(ends.ravel()))), len(ends)):
+    engine, eps = circuit.engine, min(eps, _LOOSEST)
+    values = np.full(len(ends), np.nan)
+    if seed is not None and len(ends) and resolves(engine, eps):
+        most = most_projections(len(ends), eps)
+        nodes = int(np.count_nonzero(np.bincount(ends.ravel())))
+        if most < min(nodes, len(ends)):
             expected = most // _TYPICAL if adjacent else most
-            values = Sketch(engine.suited(expected, team), ends, adjacent, seed, team).settled(min(eps, _LOOSEST))
+            values = Sketch(engine.suited(expected, team), ends, adjacent, seed, team).settled(eps)
     rest = np.flatnonzero(np.isnan(values))
-    values[rest] = solved_resistances(engine, ends[rest], adjacent, min(eps, 0.01), team)
+    values[rest] = solved_resistances(engine, ends[rest], adjacent, min(eps, _LOOSEST_SOLVE), team)
     return np.ldexp(values, -circuit.system.exponent)

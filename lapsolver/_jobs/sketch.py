@@ -31,7 +31,8 @@ def _spread(projections: int, pairs: int, eps: float) -> tuple[float, float]:
     """The least and the greatest that the root of a sketch of S may be over that of S, with the solves' errors."""
     from scipy.special import gammainccinv, gammaincinv
 
-    half, chance, slack = projections / 2, FAILURE / (2 * _LOOKS * pairs), _SOLVERS_SHARE * eps
+    half, slack = projections / 2, _SOLVERS_SHARE * eps
+    chance = FAILURE / (2 * _LOOKS * pairs)  # of each tail of the χ² distribution
     return math.sqrt(gammaincinv(half, chance) / half) - slack, math.sqrt(gammainccinv(half, chance) / half) + slack
 
 
@@ -59,7 +60,8 @@ class Sketch:
         adjacency, leak = graph.adjacency(), graph.leak if graph.leak.size else np.zeros(graph.n)
         self._divergence = _divergence(adjacency, leak)
         self._between = adjacency[ends[:, 0], ends[:, 1]]
-        others = np.maximum((adjacency.sum(axis=1) + leak)[ends] - self._between[:, None], 0)
+        degrees = adjacency.sum(axis=1) + leak
+        others = np.maximum(degrees[ends] - self._between[:, None], 0)  # each end's conductance to all other nodes
         self._tell(1)
         if not adjacent:
             self._traffic.gather(ends[self._between > 0, 0])
@@ -71,6 +73,7 @@ class Sketch:
         self._totals, self.projections = np.zeros(both.size), 0
 
     def _tell(self, words: int) -> None:
+        """So many words from each end reach the place where its pair's value is found."""
         if self._collected is None:
             self._traffic.exchange(words)
         else:
@@ -84,7 +87,8 @@ class Sketch:
 
         A projection's energy has a mean of at most n, and the chance that a panel's mean passes 2n + 12 is under 1e-15.
         """
-        eps, team = error / math.sqrt(2 * self.engine.system.graph.n + 12), self.team
+        team = self.team
+        eps = error / math.sqrt(2 * self.engine.system.graph.n + 12)
         handle = team.handle(self.ends.size * COLUMNS)
         solve = self.engine.proved if proved else self.engine.approximate
         scratch = np.empty((parts_of(handle), 2, COLUMNS))
@@ -117,8 +121,10 @@ class Sketch:
     def settled(self, eps: float) -> np.ndarray:
         """Values within `eps`, and NaN for the few pairs that a solve each settles sooner than more projections."""
         most = most_projections(len(self.ends), eps)
-        low, high, waiting = self.local.copy(), np.full(len(self.ends), np.inf), np.arange(len(self.ends))
-        for count in np.geomspace(min(_FIRST_LOOK, most), most, _LOOKS).round().astype(int).tolist():
+        low, high = self.local.copy(), np.full(len(self.ends), np.inf)
+        waiting = np.arange(len(self.ends))
+        looks = np.geomspace(min(_FIRST_LOOK, most), most, _LOOKS).round().astype(int)
+        for count in looks.tolist():
             self.project(count, _SOLVERS_SHARE * eps)
             low[waiting], high[waiting] = self._interval(waiting, eps)
             waiting = waiting[~(high[waiting] * (1 - eps) <= low[waiting] * (1 + eps))]
@@ -135,6 +141,7 @@ def _divergence(adjacency: sp.csr_array, leak: np.ndarray) -> sp.csc_array:
     """C with L = CC': a column for each edge and for each leak, scaled by the root of its conductance."""
     upper, grounded = sp.triu(adjacency, 1), np.flatnonzero(leak)
     roots, m = np.sqrt(upper.data), upper.nnz
-    values, rows = np.r_[np.c_[roots, -roots].ravel(), np.sqrt(leak[grounded])], np.c_[upper.row, upper.col].ravel()
+    values = np.r_[np.c_[roots, -roots].ravel(), np.sqrt(leak[grounded])]
+    rows = np.r_[np.c_[upper.row, upper.col].ravel(), grounded]
     starts = np.r_[2 * np.arange(m), 2 * m + np.arange(grounded.size + 1)]
-    return sp.csc_array((values, np.r_[rows, grounded], starts), (leak.size, m + grounded.size))
+    return sp.csc_array((values, rows, starts), (leak.size, m + grounded.size))

@@ -54,7 +54,8 @@ def sparsify(L: Any, eps: float = 0.5, *, seed: int = 0, weight: str | None = "w
     >>> sparsify(nx.complete_graph(300), 0.7).number_of_edges() < 300 * 299 / 8
     True
     """
-    eps, given = _accuracy(eps), Given(L, seed, None, accountant, weight)
+    eps = _accuracy(eps)
+    given = Given(L, seed, accountant=accountant, weight=weight)
     with Team(None, 2 * given.graph.m) as team:
         sparser = sparsified(given.graph, eps, replace(given.run, team=team))
     return _answer(given, sparser, np.arange(given.labels.n), eps, weight)
@@ -104,23 +105,26 @@ def schur_complement(
     array([[ 0.25, -0.25],
            [-0.25,  0.25]])
     """
-    eps, given = _accuracy(eps), Given(L, seed, None, accountant, weight)
+    eps = _accuracy(eps)
+    given = Given(L, seed, accountant=accountant, weight=weight)
     graph, rows = given.graph, given.terminals(terminals)
     kept = np.r_[rows, graph.n - 1] if given.grounded else rows
     with Team(None, 2 * graph.m) as team:
         run = replace(given.run, team=team)
         if kept.size < graph.n:
-            return _answer(given, _reduced(graph, kept, eps, run), rows, eps, weight)
-        whole = sparsified(graph, eps, run)
-    return _answer(given, Multigraph(whole.n, np.argsort(kept)[whole.edges], whole.weights), rows, eps, weight)
+            reduced = _reduced(graph, kept, eps, run)
+        else:  # nothing to eliminate, but the rows follow the terminals' order
+            thin = sparsified(graph, eps, run)
+            reduced = Multigraph(thin.n, np.argsort(kept)[thin.edges], thin.weights)
+    return _answer(given, reduced, rows, eps, weight)
 
 
 def _reduced(graph: Multigraph, kept: np.ndarray, eps: float, run: Run) -> Multigraph:
     if kept.size > FEW:  # on a network the solves would cost far more
         graph = gathered(graph)
     reference = Reference(graph, kept, eps, run)
-    checkable = resolves(reference.engine, eps)
-    for dense in complements(graph, kept, eps, run) if checkable else ():
+    candidates = complements(graph, kept, eps, run) if resolves(reference.engine, eps) else ()
+    for dense in candidates:
         if reference.glance(dense).distortion > _DENSE_SHARE * eps:
             continue
         if sparse := thinned(dense, reference):

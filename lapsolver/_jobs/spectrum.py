@@ -42,8 +42,9 @@ def lowest_eigenpairs(
     >>> lowest_eigenpairs(gallery.path(3), 3, mass="degree")[0].round(6)
     array([0., 1., 2.])
     """
-    circuit = Circuit(L, weight, signed=True, solves=solves_for(whole(k, "k", 1)))
-    values, vectors = _lowest(circuit, int(k), eps, mass, seed)
+    k = whole(k, "k", 1)
+    circuit = Circuit(L, weight, signed=True, solves=solves_for(k))
+    values, vectors = _lowest(circuit, k, eps, mass, seed)
     return values, circuit.labels.keyed(vectors)
 
 
@@ -81,8 +82,9 @@ def _lowest(circuit: Circuit, k: int, eps: float, mass: Any, seed: int) -> tuple
 
 def _parting(circuit: Circuit, given: Any) -> np.ndarray:
     """A unit vector that is constant on the first singular component and on the others, and has no mean."""
-    mass, first, singular = Mass.checked(given, circuit), circuit.group == 1, circuit.group > 0
+    mass = Mass.checked(given, circuit)
+    first, singular = circuit.group == 1, circuit.group > 0
     weights = mass.times(1.0 * singular[:, None])[:, 0]
     vector = np.where(first, weights[singular & ~first].sum(), -weights[first].sum() * singular)
     vector /= abs(vector).max()
-    return np.ldexp(vector / np.sqrt((vector * mass.times(vector[:, None])[:, 0]).sum()), -mass.exponent // 2)
+    return np.ldexp(vector / mass.norm(vector), -mass.exponent // 2)

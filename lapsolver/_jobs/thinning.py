@@ -8,6 +8,7 @@ to the degrees. A complete graph then needs about 2n / eps² edges, as few as a 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +16,22 @@ from lapsolver._jobs.distortion import Reference, engine_for
 from lapsolver._jobs.inversion import exact_resistances
 from lapsolver._jobs.sketch import Sketch
 from lapsolver._jobs.traffic import Traffic
-from lapsolver._methods.paper.multigraph import Multigraph
+from lapsolver._methods.paper.multigraph import Multigraph, Run
 from lapsolver._solver.engine import Engine
 
-_PROJECTIONS, _PROJECTION_ERROR = 32, 0.1
+_PROJECTIONS, _PROJECTION_ERROR = 32, 0.1  # of the sketch that gives rough leverages
+_FIRST_DENSITY = 1.6  # over eps²
 _LEAST_DENSITY = 2.5  # so an edge that carries 40% of the current between its own ends always stays
 _WORTHWHILE = 0.95  # the most edges that a sample may keep, as a share
 _BATCHES, _FITS = 24, 3
-_MOST_GLANCES, _NEAR = 7, 0.97  # and the share of eps, or of the edges of a sample that passed, that ends the search
+_MOST_GLANCES = 7
+_NEAR = 0.97  # the share of eps, or of the edges of a sample that passed, that ends the search
 _DENSER = 1.12  # after a proof has failed
+
+
+class Trial(NamedTuple):
+    density: float
+    distortion: float
 
 
 def thinned(graph: Multigraph, reference: Reference) -> Multigraph | None:
@@ -31,8 +39,8 @@ def thinned(graph: Multigraph, reference: Reference) -> Multigraph | None:
     eps = reference.eps
     if graph.n - reference.components >= _WORTHWHILE * graph.m:
         return None
-    own = graph is reference.graph
-    sampler = Sampler(graph, reference.engine if own else engine_for(graph.graph(), reference.run), reference)
+    engine = reference.engine if graph is reference.graph else engine_for(graph.graph(), reference.run)
+    sampler = Sampler(graph, engine, reference.run)
     density, sample = _search(sampler, reference)
     while sample:
         found = reference.proved(sample)
@@ -45,43 +53,48 @@ def thinned(graph: Multigraph, reference: Reference) -> Multigraph | None:
 
 def _search(sampler: Sampler, reference: Reference) -> tuple[float, Multigraph | None]:
     """The least density whose sample seems to pass, and that sample."""
+    if sampler.densest <= _LEAST_DENSITY:
+        return math.inf, None
     eps, best = reference.eps, None
-    failed, passed = (0.0, math.inf), (math.inf, 0.0)  # a density and its distortion, on either side of eps
-    density = 1.6 / eps**2
-    for _ in range(_MOST_GLANCES if sampler.densest > _LEAST_DENSITY else 0):
+    failed, passed = Trial(0.0, math.inf), Trial(math.inf, 0.0)  # the nearest on either side of eps
+    density = _FIRST_DENSITY / eps**2
+    for _ in range(_MOST_GLANCES):
         density = min(max(density, _LEAST_DENSITY), sampler.densest)
         sample = sampler.sample(density)
-        distortion = reference.glance(sample).least_distortion
-        if distortion <= eps:
-            passed, best = (density, distortion), sample
+        trial = Trial(density, reference.glance(sample).least_distortion)
+        if trial.distortion <= eps:
+            passed, best = trial, sample
         else:
-            failed = density, distortion
-        narrow = best and sampler.edges(failed[0]) >= _NEAR * best.m
-        if narrow or passed[1] >= _NEAR * eps or passed[0] == _LEAST_DENSITY or failed[0] == sampler.densest:
+            failed = trial
+        narrow = best and sampler.edges(failed.density) >= _NEAR * best.m
+        at_an_end = passed.density == _LEAST_DENSITY or failed.density == sampler.densest
+        if narrow or at_an_end or passed.distortion >= _NEAR * eps:
             break
         density = _next_density(failed, passed, (1 + _NEAR) / 2 * eps)
-    return passed[0], best
+    return passed.density, best
 
 
-def _next_density(failed: tuple[float, float], passed: tuple[float, float], aim: float) -> float:
+def _next_density(failed: Trial, passed: Trial, aim: float) -> float:
     """Distortion falls as a power of the density: by its root at the slowest."""
-    if not failed[0]:
-        return passed[0] * max(passed[1] / aim, 0.1) ** 1.5
-    if passed[0] == math.inf:
-        return failed[0] * min(failed[1] / aim, 1.5) ** 2 * 1.02
-    share = math.log(failed[1] / aim) / math.log(failed[1] / passed[1]) if failed[1] < math.inf else 0.5
-    return failed[0] * (passed[0] / failed[0]) ** min(max(share, 0.15), 0.85)
+    if not failed.density:
+        return passed.density * max(passed.distortion / aim, 0.1) ** 1.5
+    if passed.density == math.inf:
+        return failed.density * min(failed.distortion / aim, 1.5) ** 2 * 1.02
+    share = 0.5  # of the way from the one to the other, in logarithms
+    if failed.distortion < math.inf:
+        share = math.log(failed.distortion / aim) / math.log(failed.distortion / passed.distortion)
+    return failed.density * (passed.density / failed.density) ** min(max(share, 0.15), 0.85)
 
 
 class Sampler:
     """At a *density* ρ, an edge's chance is ρ times its leverage, or 1. That keeps at most about ρ n edges."""
 
-    def __init__(self, graph: Multigraph, engine: Engine, reference: Reference) -> None:
-        self.graph, self._random = graph, reference.run.random
+    def __init__(self, graph: Multigraph, engine: Engine, run: Run) -> None:
+        self.graph, self._random = graph, run.random
         self._traffic = Traffic(engine.system.graph, "sample")
         self._tails, self._heads = np.ascontiguousarray(graph.edges.T)
         self._degrees = self._at_ends(slice(None), graph.weights)
-        self._leverages = graph.weights * _resistances(graph, engine, reference)
+        self._leverages = graph.weights * _resistances(graph, engine, run)
         self.densest = self._worthwhile()
         """The density past which too few edges are saved."""
 
@@ -92,6 +105,7 @@ class Sampler:
         return np.bincount(self._tails[edges], values, n) + np.bincount(self._heads[edges], values, n)
 
     def edges(self, density: float) -> float:
+        """How many a sample is expected to keep."""
         self._traffic.total()
         return float(np.minimum(density * self._leverages, 1).sum())
 
@@ -99,7 +113,10 @@ class Sampler:
         low, high = 0.0, 96.0  # powers of two
         while high - low > 0.02:
             middle = (low + high) / 2
-            low, high = (middle, high) if self.edges(2**middle) <= _WORTHWHILE * self.graph.m else (low, middle)
+            if self.edges(2**middle) <= _WORTHWHILE * self.graph.m:
+                low = middle
+            else:
+                high = middle
         return 2**low
 
     def sample(self, density: float) -> Multigraph:
@@ -119,8 +136,10 @@ class Sampler:
         An edge that is light beside the others at a node can do little for its degree, and hardly leans there.
         """
         usual = self._degrees / (4 * density)  # about half the weight of a sampled edge, in a graph that expands
-        kept, excess, weights = chances >= 1, np.zeros(self.graph.n), self.graph.weights
-        for batch in np.array_split(self._random.permutation(np.flatnonzero(~kept & (chances > 0))), _BATCHES):
+        weights, kept = self.graph.weights, chances >= 1
+        excess = np.zeros(self.graph.n)  # of each node's degree, over the edges drawn so far
+        undecided = self._random.permutation(np.flatnonzero(~kept & (chances > 0)))
+        for batch in np.array_split(undecided, _BATCHES):
             chance = chances[batch]
             raised = weights[batch] / chance
             ends = np.stack([self._tails[batch], self._heads[batch]])
@@ -131,9 +150,8 @@ class Sampler:
         return kept
 
 
-def _resistances(graph: Multigraph, engine: Engine, reference: Reference) -> np.ndarray:
+def _resistances(graph: Multigraph, engine: Engine, run: Run) -> np.ndarray:
     """Exact or rough. They only steer the sampling."""
-    run = reference.run
     if (exact := exact_resistances(engine, _PROJECTIONS, run.team)) is not None:
         return exact[graph.edges[:, 0], graph.edges[:, 1]]
     sketch = Sketch(engine, graph.edges, True, run.seed(), run.team)

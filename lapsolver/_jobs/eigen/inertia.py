@@ -7,16 +7,19 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver._jobs.eigen.pencil import Pencil
 from lapsolver._levels.exact.factor import ExactFactor
 from lapsolver._levels.exact.structure import Structure, analyse
 
 _CLEAR = 1e-3  # of an eigenvalue: a distance from it at which no rounding decides the sign of a pivot
-_CLOSEST = 1e-8
+_CLOSEST = 1e-8  # of an eigenvalue: the least distance from it at which a count is taken
 
 
 class Shifts:
+    """`structure` is that of L's factor, which serves every shift if M is diagonal."""
+
     def __init__(self, pencil: Pencil, structure: Structure) -> None:
         self.pencil, self.mass, self.team = pencil, pencil.space.mass, pencil.space.team
         self.structure = structure if self.mass.matrix is None else analyse(self._graph(1.0), self.team)
@@ -28,9 +31,11 @@ class Shifts:
             leak += graph.leak
         if mass.matrix is None:
             return replace(graph, leak=leak)
-        masses, rows = mass.matrix.tocoo(), np.repeat(np.arange(graph.n), np.diff(graph.indptr))
-        rows, columns = np.r_[rows, masses.row], np.r_[graph.indices.view(np.int32), masses.col]
-        values, off = np.r_[graph.values, -shift * masses.data], rows != columns
+        masses = mass.matrix.tocoo()
+        rows = np.r_[row_numbers(graph.indptr), masses.row]
+        columns = np.r_[graph.indices.view(np.int32), masses.col]
+        values = np.r_[graph.values, -shift * masses.data]
+        off = rows != columns
         matrix = sp.csr_array((values[off], (rows[off], columns[off])), masses.shape)  # keeps a sum that cancels
         return Graph(matrix.indptr.astype(INDEX), matrix.indices.astype(INDEX), matrix.data, leak)
 

@@ -13,7 +13,7 @@ from lapsolver.kernels.shared.lanes import COLUMNS
 
 _MOST_FILLS = 60  # of the basis
 _NEARER = 30  # times, that a shift must come to the next eigenvalue to repay a factor and a fresh start
-_BACK_OFFS = 1, 4, 16
+_BACK_OFFS = 1, 4, 16  # a new shift's distance under an eigenvalue, in spreads of a panel of Ritz values
 
 
 def shift_and_invert(pencil: Pencil, factor: ExactFactor, shifts: Shifts, wanted: int, tolerance: float) -> Ritz:
@@ -28,7 +28,8 @@ def shift_and_invert(pencil: Pencil, factor: ExactFactor, shifts: Shifts, wanted
         if nearer := _nearer(shifts, lanczos.shift, values, int(behind[0]), under.shape[1]):
             shift, factor = nearer
             passed = np.count_nonzero(values[: behind[0]] < shift)
-            under = np.c_[under, np.hstack([*lanczos.ritz().vectors[:, :n]])[:, :passed]]
+            vectors = np.hstack([*lanczos.ritz().vectors[:, :n]])
+            under = np.c_[under, vectors[:, :passed]]
             lanczos = Lanczos(pencil, factor, shift, wanted - under.shape[1])
         else:
             lanczos.restart()
@@ -100,11 +101,13 @@ class Lanczos:
             inverses, axes = eigh(self._projected[:size, :size], lower=False, check_finite=False, driver="evd")
             self._inverses, self._axes = inverses[::-1], axes[:, ::-1]
             values = np.where(self._inverses > 0, self.shift + 1 / self._inverses, np.inf)
-            self._tails = product(self._coupling, self._axes[-COLUMNS:])
+            self._values = values
+            self._tails = product(self._coupling, self._axes[-COLUMNS:])  # each residual, along the next panel
             errors = np.sqrt((self._tails**2).sum(axis=0)) / self._inverses**2 / values
-            self._values, worst = values, errors[: self.wanted].max()
+            worst = errors[: self.wanted].max()
             if worst <= tolerance or self._held == self._capacity:
                 return values, errors
+            # Look less often while the end is far off, or the projected problem is large.
             due = self._held + 1 + (worst > 1e3 * tolerance) + self._held // 32
 
     def restart(self) -> None:

@@ -25,10 +25,12 @@ def settled(pencil: Pencil, vectors: np.ndarray, values: np.ndarray, eps: float)
         return None
     weights: sp.csr_array = graph.adjacency()[light]
     degrees = (weights.sum(axis=1) + (graph.leak[light] if graph.leak.size else 0))[:, None]
-    vectors, moved = vectors.copy(), False
+    vectors = vectors.copy()
+    moved = False
     for start, panel in zip(range(0, values.size, COLUMNS), vectors, strict=True):
         columns = values[start : start + COLUMNS]
-        x, inertia = panel[: space.n], masses[light, None] * np.r_[columns, np.zeros(COLUMNS - columns.size)]
+        x = panel[: space.n]
+        inertia = masses[light, None] * np.r_[columns, np.zeros(COLUMNS - columns.size)]
         free = (inertia < degrees / 2) & (np.arange(COLUMNS) < columns.size)
         for _ in range(_MOST_SWEEPS):
             change = np.where(free, weights @ x / (degrees - inertia) - x[light], 0)

@@ -43,7 +43,8 @@ class Lobpcg:
     def run(self, precondition: Precondition, tolerance: float, patience: int) -> bool:
         """Iterate until the errors seem within `tolerance`. Gives up once `patience` steps have not halved them."""
         errors = np.full(self.width * COLUMNS, math.inf)
-        record, record_step, step, done = math.inf, 0, 0, 0
+        record, record_step = math.inf, 0
+        step = done = 0  # the panels before `done` have converged
         while step - record_step <= patience:
             held = len(self._projected) // COLUMNS
             for panel in range(done, self.width):
@@ -55,8 +56,10 @@ class Lobpcg:
             if not behind.size:  # look again at those that had converged: a lower vector may have come in since
                 done = 0
                 continue
-            self._step(held, self.width - done, int(behind[0]) // COLUMNS)
-            done, step = int(behind[0]) // COLUMNS, step + 1
+            fresh = self.width - done
+            done = int(behind[0]) // COLUMNS
+            self._step(held, fresh, done)
+            step += 1
             if step % _REFRESH == 0:
                 self._refresh(len(self._projected) // COLUMNS)
             if (worst := errors[behind].max()) < record / 2:

@@ -37,7 +37,7 @@ class Mass:
                 raise InputError(f'mass must be a vector, a matrix or "degree", not {mass!r}')
             degrees = circuit.degrees
             alone = np.diff(circuit.graph.indptr) == 0  # such a node is an eigenvector whatever its mass
-            stand_in = 1.0 if not degrees.any() else degrees.max()
+            stand_in = degrees.max() if degrees.any() else 1.0
             return cls._diagonal(np.where(alone, stand_in, degrees), circuit)
         if not is_mapping(mass) and _is_matrix(mass, circuit.n):
             return cls._general(mass, circuit)
@@ -53,7 +53,8 @@ class Mass:
             node = row if circuit.labels.nodes is None else circuit.labels.nodes[row]
             raise InputError(f"node {node!r} has mass {masses[row]:g}; every mass must be positive")
         lightest, heaviest = math.frexp(masses[row])[1], math.frexp(masses.max())[1]
-        exponent = max(min(heaviest, lightest + _DEPTH), (lightest + heaviest) // 2) // 2 * 2
+        middle = (lightest + heaviest) // 2
+        exponent = max(min(heaviest, lightest + _DEPTH), middle) // 2 * 2
         return cls(np.ldexp(masses, -exponent), None, exponent)
 
     @classmethod
@@ -73,6 +74,9 @@ class Mass:
         if self.matrix is not None:
             return self.matrix @ block
         return block * self.lumped[:, None] if self.lumped.size else block
+
+    def norm(self, vector: np.ndarray) -> float:
+        return np.sqrt(abs((vector * self.times(vector[:, None])[:, 0]).sum()))
 
 
 def _is_matrix(mass: Any, n: int) -> bool:

@@ -17,7 +17,8 @@ from lapsolver._solver.solution import ConvergenceError, Solution
 from lapsolver.kernels.jobs import stacks
 from lapsolver.kernels.shared.lanes import COLUMNS
 
-_LIFT, _HOPELESS = 1e-15, 1e-19  # of the top eigenvalue. Rounding a vector adds about 1e-32 of that to its energy
+_LIFT = 1e-15  # of the top eigenvalue. Rounding a vector adds about 1e-32 of that to its energy
+_HOPELESS = 1e-19  # of the top eigenvalue, under which no further try is made without a lift
 _MOST_DOUBTS = 2  # sets of pairs that pass but for the count
 
 
@@ -28,6 +29,14 @@ class Judged(NamedTuple):
     lengths: np.ndarray
     values: np.ndarray
     errors: np.ndarray
+
+    @property
+    def worst(self) -> float:
+        return self.errors.max()
+
+    def copied(self) -> Judged:
+        """Safe from the next try, which may write over the stack."""
+        return self._replace(vectors=self.vectors.copy())
 
 
 def lowest_pairs(
@@ -51,11 +60,11 @@ def _resolved(pencil: Pencil, wanted: int, eps: float) -> Judged:
     circuit, mass = pencil.circuit, pencil.space.mass
     liftable = mass.matrix is None and not circuit.system.signs
     found = _best(pencil, wanted, eps, liftable)
-    if found and found.errors.max() <= eps:
+    if found and found.worst <= eps:
         return _settled(pencil, found, eps)
     if liftable and not (found and found.values.min() > _LIFT * pencil.top):
         lifted = Pencil(circuit, pencil.space, pencil.zeros, _LIFT * pencil.top)
-        if (raised := _best(lifted, wanted, eps, False)) and raised.errors.max() <= eps:
+        if (raised := _best(lifted, wanted, eps, False)) and raised.worst <= eps:
             return _lowered(pencil, _settled(lifted, raised, eps), eps)
     raise _missed(pencil, found, eps)
 
@@ -65,7 +74,7 @@ def _settled(pencil: Pencil, found: Judged, eps: float) -> Judged:
     if vectors is None:
         return found
     judged = _judged(pencil, Ritz(found.values, vectors), found.values.size, eps)
-    return judged if judged.errors.max() <= eps else found
+    return judged if judged.worst <= eps else found
 
 
 def _lowered(pencil: Pencil, raised: Judged, eps: float) -> Judged:
@@ -86,19 +95,20 @@ def _lowered(pencil: Pencil, raised: Judged, eps: float) -> Judged:
 
 def _best(pencil: Pencil, wanted: int, eps: float, liftable: bool) -> Judged | None:
     """The first try that passes, or else the one that came nearest."""
-    search, best, doubted = Search(pencil, wanted, eps), None, []
+    search = Search(pencil, wanted, eps)
+    best, doubted = None, []
     for number, ritz in enumerate(search.tries()):
         judged = _judged(pencil, ritz, wanted, eps)
-        if judged.errors.max() <= eps:
+        if judged.worst <= eps:
             values = np.r_[np.sort(judged.values), ritz.values[wanted:]]
             if not search.shifts or search.shifts.complete(values, wanted, eps):
                 return judged
-            doubted.append(judged._replace(vectors=judged.vectors.copy()))
+            doubted.append(judged.copied())
             if len(doubted) == _MOST_DOUBTS:
                 break
             continue
-        if best is None or judged.errors.max() < best.errors.max():
-            best = judged._replace(vectors=judged.vectors.copy())
+        if best is None or judged.worst < best.worst:
+            best = judged.copied()
         if number and liftable and judged.values.min() < _HOPELESS * pencil.top:
             best = judged
             break
@@ -122,7 +132,8 @@ def _merged(pencil: Pencil, found: Judged) -> tuple[np.ndarray, np.ndarray]:
     space, zeros, exponent = pencil.space, pencil.zeros, pencil.space.mass.exponent
     values = np.r_[np.zeros(zeros), np.ldexp(found.values, pencil.circuit.system.exponent - exponent)]
     order = np.argsort(values, kind="stable")
-    places, leads = np.argsort(order), np.zeros((len(found.vectors), COLUMNS))
+    places = np.argsort(order)
+    leads = np.zeros((len(found.vectors), COLUMNS))
     stacks.leading_entries(space.handle, found.vectors, leads)
     factors = np.ldexp(np.sign(leads.ravel()[: found.values.size]) / found.lengths, -exponent // 2)
     vectors = np.empty((space.n, values.size))
@@ -136,7 +147,8 @@ def _missed(pencil: Pencil, best: Judged | None, eps: float) -> ConvergenceError
     if best:
         values, vectors = _merged(pencil, best)
         vectors, errors = vectors[:, values != 0], best.errors[np.argsort(best.values, kind="stable")]
-    met, reached = errors <= eps, errors.max() if best else np.inf
+    met = errors <= eps
+    reached = best.worst if best else np.inf
     solution = Solution(vectors, errors, True, errors, 0, met, np.where(met, "converged", "stalled"), "")
     if reached < 1:
         return ConvergenceError(

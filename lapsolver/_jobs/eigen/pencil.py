@@ -23,8 +23,8 @@ from lapsolver.kernels.jobs import stacks
 from lapsolver.kernels.shared.lanes import COLUMNS
 
 _GRADED = 1e7  # a ratio of diagonal entries past which the usual eigensolver drowns the small eigenvalues
-_CHECK_STEPS = 1000
-_LIFTED_SOLVES = 1000  # as good as: weights that need a lift are hard on every iteration
+_CHECK_STEPS = 1000  # the most that the solve of a check may take
+_LIFTED_SOLVES = 1000  # that a factor counts as saving: weights that need a lift are hard on every iteration
 
 
 class Ritz(NamedTuple):
@@ -42,7 +42,6 @@ class Pencil:
         self.engine = _lifted(circuit, space, lift) if lift else circuit.engine
         self.graph = self.engine.system.graph if lift else circuit.graph
         self.constants = constants(circuit, space, zeros)
-        """An orthonormal basis of the vectors that are constant on the first `zeros` singular components."""
         self.zeros, self.locked = zeros, panels_for(zeros)
         self._arrays = (*self.graph.arrays, self.graph.leak)
         self._handle = space.work.handle(self.graph.entries)
@@ -67,8 +66,10 @@ class Pencil:
 
     def residual(self, panel: np.ndarray, values: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Set out = L v - θ M v. Returns v'Lv, and for a diagonal M a bound on the norm of M^-½ out."""
-        mass, sums = self.space.mass, np.empty((parts_of(self._handle) * stacks.SUMS, COLUMNS))
-        weighed, masses = self.space.weighed(panel[None])[0], mass.lumped if mass.matrix is None else np.zeros(0)
+        mass = self.space.mass
+        masses = mass.lumped if mass.matrix is None else np.zeros(0)
+        weighed = self.space.weighed(panel[None])[0]
+        sums = np.empty((parts_of(self._handle) * stacks.SUMS, COLUMNS))
         stacks.residual(self._handle, self._arrays, panel, weighed, values.reshape(1, COLUMNS), masses, out, sums)
         twice, squares = sums.reshape(-1, stacks.SUMS, COLUMNS).sum(axis=0)
         return twice / 2, np.sqrt(squares)
@@ -81,7 +82,8 @@ class Pencil:
         if not sizes[0] > 1e-6 * sizes[-1]:
             raise FloatingPointError
         stack = space.stacked(block @ (axes / np.sqrt(sizes) @ axes.T))
-        images, factors = space.stack(len(stack)), np.zeros((len(stack) * COLUMNS,) * 2)
+        images = space.stack(len(stack))
+        factors = np.zeros((len(stack) * COLUMNS,) * 2)
         self.multiply(stack, images)
         values, factors[:count, :count] = ritz_pairs(space.gram(stack, images)[:count, :count])
         space.combine(stack, factors, stack)
@@ -120,13 +122,16 @@ class Pencil:
 
 def _lifted(circuit: Circuit, space: Space, lift: float) -> Engine:
     system, masses = circuit.system, space.mass.lumped
-    leak = lift * (masses if masses.size else np.ones(space.n)) + (system.graph.leak if system.graph.leak.size else 0)
+    leak = lift * (masses if masses.size else np.ones(space.n))
+    if system.graph.leak.size:
+        leak += system.graph.leak
     lightest = min(system.lightest, leak[leak > 0].min())
     lifted = System(replace(system.graph, leak=leak, link=SHARED_MEMORY), 0, lightest, max(system.heaviest, leak.max()))
     return Engine(lifted, "auto", circuit.engine.seed, space.team, solves=_LIFTED_SOLVES)
 
 
 def constants(circuit: Circuit, space: Space, zeros: int) -> np.ndarray:
+    """An orthonormal basis of the vectors that are constant on the first `zeros` singular components."""
     indicators = 1.0 * (circuit.group[:, None] == np.arange(1, zeros + 1))
     weighed = space.mass.times(indicators)
     if space.mass.matrix is None or not zeros:

@@ -34,6 +34,8 @@ def solves_for(wanted: int) -> int:
 
 
 class Search:
+    """Offers Ritz pairs, and leaves it to the caller to judge them. A try that breaks down is passed over."""
+
     def __init__(self, pencil: Pencil, wanted: int, eps: float) -> None:
         self.pencil, self.space, self.wanted, self.eps = pencil, pencil.space, wanted, eps
         self.engine, self.team = pencil.engine, pencil.space.team
@@ -52,7 +54,10 @@ class Search:
 
     def _factored(self, solves: float, tolerance: float) -> Iterator[Ritz]:
         """If a factor should beat so many solves, and has not been tried."""
-        if self.shifts or not (factor := self.engine.exact(with_overhead(solves, self.pencil.graph), self.team)):
+        if self.shifts:
+            return
+        factor = self.engine.exact(with_overhead(solves, self.pencil.graph), self.team)
+        if not factor:
             return
         self.shifts = Shifts(self.pencil, factor.structure)
         if not factor.negative:

@@ -29,6 +29,8 @@ def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 class Space:
+    """Makes stacks for n nodes, and does their algebra on the team's threads."""
+
     def __init__(self, n: int, mass: Mass, team: Team, random: np.random.Generator) -> None:
         self.n, self.mass, self.team, self.random = n, mass, team, random
         self.rows = ROWS * (n // ROWS + 1 | 1)  # an odd count of tiles keeps panels in different sets of the cache
@@ -122,7 +124,8 @@ class Space:
             if squares.min() < 0:
                 raise indefinite()
             lengths = np.sqrt(squares)
-            sizes, axes = eigh((own - product(overlap.T, overlap)) / lengths / lengths[:, None], check_finite=False)
+            remainder = own - product(overlap.T, overlap)  # the Gram matrix of what the others do not span
+            sizes, axes = eigh(remainder / lengths / lengths[:, None], check_finite=False)
             if sizes[0] < -_SOUND and self.mass.matrix is not None:
                 raise indefinite()
             roots = np.sqrt(np.maximum(sizes, _NOISE))
@@ -139,5 +142,4 @@ class Space:
     def _replace(self, block: np.ndarray, lost: np.ndarray) -> None:
         for column in np.flatnonzero(lost):
             draws = self.random.standard_normal(self.n)
-            size = np.sqrt(abs((draws * self.mass.times(draws[:, None])[:, 0]).sum()))
-            block[column // COLUMNS, : self.n, column % COLUMNS] = draws / size
+            block[column // COLUMNS, : self.n, column % COLUMNS] = draws / self.mass.norm(draws)
