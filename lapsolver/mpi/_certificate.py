@@ -77,9 +77,9 @@ class RankCertifier(Certifier):
         degrees, n = self._degrees(), self.system.n
         own = np.lexsort((degrees, -excess))[:1]
         offer = [-excess[own[0]], degrees[own[0]], own[0] % n] if own.size else [np.inf, np.inf, 0]
-        offers = self.ranks.table(np.array([*offer, n], np.float64))
-        rank = np.lexsort((offers[:, 1], offers[:, 0]))[0]
-        return int(offers[:rank, 3].sum() + offers[rank, 2])
+        merits, degrees, rows, counts = self.ranks.table(np.array([*offer, n], np.float64)).T
+        rank = np.lexsort((degrees, merits))[0]
+        return int(counts[:rank].sum() + rows[rank])
 
     def _residual(self, b: np.ndarray, mean: np.ndarray, x: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, ...]:
         if self.graph.ghosts.size:
@@ -103,9 +103,11 @@ class RankCertifier(Certifier):
         flow fails to meet, the `dust`, is bounded in the 1-norm and charged at the resistance of the whole forest.
         """
         forest: RankForest = self.forest
-        trees, words, given = forest.trees, self.work.words, r[self._ends]
+        trees, words = forest.trees, self.work.words
+        given = r[self._ends]  # to be put back
         dust, energy, resistance = np.zeros((3, words))
-        first, fragment = self._zeros(forest.count), forest.label
+        fragment = forest.label
+        first = self._zeros(forest.count)  # each first fragment's net demand
         add_rows(r, fragment if forest.phases else fragment[:0], first)
         rows_kernels.add_magnitudes(r, dust.reshape(1, *self.work.tail))
         dust *= 2 * UNIT

@@ -52,7 +52,8 @@ def coarsen(graph: Share, limit: int, seed: int, team: Team) -> Coarsening:
     entries, leaks = ranks.sum([parts.entries + count, graph.leak.size])
     fitting = int(limit * ranks.size // max(entries, 1))
     gathered = fitting >= ranks.size
-    halo = Halo(blocks.merged(ranks.size if gathered else 1 << max(fitting.bit_length() - 1, 0)), ids[:count])
+    pooled = ranks.size if gathered else 1 << max(fitting.bit_length() - 1, 0)  # ranks, a power of two
+    halo = Halo(blocks.merged(pooled), ids[:count])
     coarse = assemble(halo, parts, ids, bool(leaks), team) if blocks.total else None
     own = Clusters(local.label, local.starts[: count + 1], local.members, local.volumes[: count + 1])
     return Coarsening(own, halo, coarse, gathered)
@@ -65,6 +66,8 @@ def _numbered(graph: Share, root: np.ndarray) -> tuple[Blocks, np.ndarray, np.nd
     is_root = root == fine.ids()
     blocks = Blocks.of(fine.ranks, int(np.count_nonzero(is_root)))
     number = np.cumsum(is_root, dtype=np.int32) - 1
+
+    # The own nodes. Labels ascend with the ids, so clusters of lower ranks come before this rank's.
     away = np.flatnonzero(fine.outside(root))
     grounded, away = away[root[away] < 0], away[root[away] >= 0]
     foreign, places = distinct(root[away])
@@ -76,6 +79,7 @@ def _numbered(graph: Share, root: np.ndarray) -> tuple[Blocks, np.ndarray, np.nd
     label[:n] = (number + np.int32(lower)).take(root - fine.first, mode="clip")
     label[away], label[grounded] = places + blocks.count * (places >= lower), count
 
+    # The ghosts. Clusters that have no member here get the labels from `count` on.
     beyond = graph.halo.answer(ids[label[graph.halo.wanted]])
     found = np.searchsorted(ids[:count], beyond)
     unknown = (ids[found] != beyond) & (beyond >= 0)
@@ -104,6 +108,7 @@ class _Search:
         ghosts[taken] = self.n + taken
 
     def _survey(self, nodes: np.ndarray, marks: np.ndarray) -> np.ndarray:
+        """Three rows: the strong neighbours, those with the node's own mark, and the bearer of the greatest."""
         out = np.empty((3, nodes.size), INDEX)
         rows_kernels.survey(self.graph.arrays, self.heaviest, STRENGTH, nodes, marks.astype(np.uint64, copy=False), out)
         return out
@@ -111,16 +116,7 @@ class _Search:
     def run(self) -> np.ndarray:
         """The global id of each own node's root."""
         graph, n, roots = self.graph, self.n, self.roots
-        border, is_ghost = graph.border.astype(np.int64), np.zeros(roots.size, np.uint64)
-        is_ghost[n:] = 1
-        strong, own, _ = self._survey(border, is_ghost)
-        outward = border[3 * own < 2 * strong]
-        if self.ranks.count(outward.size) > _SCATTERED * graph.blocks.total:
-            for election in range(_ELECTIONS):
-                outward = self._elect(outward, self.seed + election)
-            losers = border[(3 * own < 2 * strong) & (roots[border] == FREE)]
-        else:
-            losers = border[:0]
+        losers = self._hold_elections()
         roots[losers] = GROUND  # for now: with the few neighbours that they have here, they would make tiny clusters
         greedy_roots(graph, self.heaviest, roots, self.team)
         roots[losers] = FREE
@@ -136,6 +132,20 @@ class _Search:
         self._settle(root, followers, label[followers] - INDEX(FREE))
         return root[:n]
 
+    def _hold_elections(self) -> np.ndarray:
+        """Among the nodes that face other ranks, if those are many. Returns the ones that are left free."""
+        border = self.graph.border.astype(np.int64)
+        is_ghost = np.zeros(self.roots.size, np.uint64)
+        is_ghost[self.n :] = 1
+        strong, own, _ = self._survey(border, is_ghost)
+        outward = border[3 * own < 2 * strong]
+        if self.ranks.count(outward.size) <= _SCATTERED * self.graph.blocks.total:
+            return outward[:0]
+        standing = outward
+        for election in range(_ELECTIONS):
+            standing = self._elect(standing, self.seed + election)
+        return outward[self.roots[outward] == FREE]
+
     def _elect(self, nodes: np.ndarray, seed: int) -> np.ndarray:
         """Those of `nodes` with enough free neighbours stand; free nodes vote for the one of highest random rank;
         and whoever gets enough votes takes its voters. Returns the nodes that stood."""
@@ -144,7 +154,8 @@ class _Search:
         nodes, voters = nodes[free[nodes]], np.flatnonzero(free[:n])
         strong, available, _ = self._survey(nodes, free)
         nodes = nodes[available >= FREE_SHARE * strong]
-        rank, vote, won = np.zeros(roots.size, np.uint64), np.zeros(roots.size, np.uint64), np.zeros(roots.size, bool)
+        rank, vote = np.zeros(roots.size, np.uint64), np.zeros(roots.size, np.uint64)
+        won = np.zeros(roots.size, bool)
         rank[nodes] = scrambled(seed, self.ids[nodes])
         halo.fill(rank, n)
         choice = self._survey(voters, rank)[2]
@@ -168,6 +179,7 @@ class _Search:
             root[followers] = root[leaders]
             waiting = root[followers] == _UNSETTLED
             followers, leaders = followers[waiting], leaders[waiting]
+
             asks = ~heads(seed, ids[followers]) & heads(seed, ids[leaders])
             asked = np.zeros(ids.size, bool)
             asked[leaders[asks]] = True

@@ -17,7 +17,8 @@ from lapsolver._solver.goal import Goal
 from lapsolver._solver.standing import Column
 from lapsolver._systems.system import System
 
-_MOST_ENTRIES, _BYTES_AN_ENTRY = 2**26, 200  # of a system that one rank is asked to hold, with its bands
+_MOST_ENTRIES = 2**26  # of a system that one rank is asked to hold
+_BYTES_AN_ENTRY = 200  # of that system, with its bands
 _REASONS = "maxiter", "precision", "stalled"
 
 
@@ -61,19 +62,18 @@ class RankFinisher(Finisher):
         return arranged
 
     def finish(self, b: np.ndarray, x: np.ndarray, goal: Goal, allowance: Allowance, team: Team) -> Column:
-        ranks, (sent, received) = self._ranks, self._counts(len(b))
+        ranks = self._ranks
+        sent, received = self._counts(len(b))
         b, x = self._collected(b), self._collected(x)
         scale = None if allowance.scale is None else self._collected(allowance.scale)
-        figures = np.zeros(7)
+        record = np.zeros(7)  # a column's four figures, its worst row, its sweeps and its reason
         if ranks.rank == 0:
             column = super().finish(self._arranged(b), self._arranged(x), goal, replace(allowance, scale=scale), team)
-            x, figures[:] = (
-                column.x[self._place],
-                (*column.figures, column.worst, column.sweeps, _REASONS.index(column.reason)),
-            )
-        figures = ranks.table(figures)[0]
-        worst, sweeps, reason = map(int, figures[4:])
-        return Column(ranks.deliver(x, received, sent), figures[:4], worst, sweeps, _REASONS[reason])
+            x = column.x[self._place]
+            record[:] = *column.figures, column.worst, column.sweeps, _REASONS.index(column.reason)
+        record = ranks.table(record)[0]
+        worst, sweeps, reason = map(int, record[4:])
+        return Column(ranks.deliver(x, received, sent), record[:4], worst, sweeps, _REASONS[reason])
 
 
 def _twins_last(rows: np.ndarray) -> np.ndarray:

@@ -45,29 +45,10 @@ class RankForest:
     `own_sizes` counts this rank's nodes alone."""
 
     def __init__(self, graph: Share, heaviest: float, lightest: float = 0.0) -> None:
-        ranks, halo = graph.blocks.ranks, graph.halo
         self.trees, label, count, facing = _fragments(graph, heaviest, lightest)
         self.label, self.count = label, count + 1
-        blocks = Blocks.of(ranks, count + (ranks.rank == 0))
-        ids, group = np.append(0, blocks.ids()[blocks.count - count :]), np.arange(count + 1, dtype=INDEX)
-        self.phases: list[Phase] = []
-        border = label[halo.wanted]
-        tails, entries = _bridges(graph, facing, label, count, halo.answer(ids[border]))
-        while True:
-            best = np.zeros(ids.size, np.int16), np.zeros(ids.size, INDEX), np.zeros(ids.size, np.int64)
-            names = label, group, ids, halo.answer(ids[group][border])
-            left = forest_kernels.offer(
-                (graph.indices, graph.values, graph.leak), (tails, entries), names, len(self.phases), best
-            )
-            if not ranks.count(left):
-                break
-            tails, entries, fragments = tails[:left], entries[:left], Halo(blocks, ids)
-            blocks, renamed, movers = _merge(fragments, best[0], best[2])
-            ids, merged = distinct(renamed)
-            group, edges = merged[group], best[1][movers]
-            self.phases.append(_phase(graph, fragments, merged, movers, tails[edges], entries[edges]))
-        self.components = Halo(blocks, ids)
-        self.own_sizes = np.bincount(group, np.bincount(label, minlength=group.size), max(ids.size, 2))
+        self.phases, self.components, group = _boruvka(graph, label, count, facing)
+        self.own_sizes = np.bincount(group, np.bincount(label, minlength=group.size), max(self.components.size, 2))
         self.group = NO_INDICES if self.own_sizes[1] == graph.n else group[label]
         self._group_of_fragment, self.grounded = group, int(self.own_sizes[0])
         self.own_sizes[0] = 0
@@ -91,7 +72,7 @@ class RankForest:
             return Components(None, np.array([singular]), np.array([whole]), NO_INDICES)
         self.total(diameters)
         components = Components(group[self.label], self.sizes, diameters, NO_INDICES)
-        vars(components)["reach"] = math.sqrt(ranks.most(diameters.max()))
+        vars(components)["reach"] = math.sqrt(ranks.most(diameters.max()))  # over all ranks, in place of its own
         return components
 
     def total(self, sums: np.ndarray) -> None:
@@ -126,8 +107,9 @@ class RankForest:
 def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, np.ndarray, int, np.ndarray]:
     """The local trees, each node's fragment, the number of fragments beside the ground, and the nodes that may have
     an edge to another fragment."""
-    n, exits, whole = graph.n, graph.leak, by_hops(heaviest, lightest)
-    if graph.ghosts.size and not whole:
+    n, exits = graph.n, graph.leak
+    alike = by_hops(heaviest, lightest)
+    if graph.ghosts.size and not alike:
         exits = exits.copy() if exits.size else np.zeros(n)
         forest_kernels.find_exits(graph.arrays, graph.border, exits)
     trees = Forest.grow(Graph(*graph.arrays, exits), heaviest, lightest, graph.ghosts.size)
@@ -137,7 +119,34 @@ def _fragments(graph: Share, heaviest: float, lightest: float) -> tuple[Forest, 
     trees.above[roots], trees.weight[roots] = n + 1 + np.arange(roots.size), np.inf
     label = np.empty(n, INDEX)
     forest_kernels.inherit(trees.order, trees.above, label)
-    return replace(trees, starts=np.array([0, n], INDEX)), label, roots.size, graph.border if whole else trees.order
+    facing = graph.border if alike else trees.order
+    return replace(trees, starts=np.array([0, n], INDEX)), label, roots.size, facing
+
+
+def _boruvka(graph: Share, label: np.ndarray, count: int, facing: np.ndarray) -> tuple[list[Phase], Halo, np.ndarray]:
+    """Merge the fragments until no edge leaves one.
+
+    Returns the phases, the components in which this rank has a node, and each first fragment's place among those.
+    """
+    ranks, halo = graph.blocks.ranks, graph.halo
+    blocks = Blocks.of(ranks, count + (ranks.rank == 0))  # rank 0 also owns the ground
+    ids = np.append(0, blocks.ids()[blocks.count - count :])
+    group = np.arange(count + 1, dtype=INDEX)
+    phases: list[Phase] = []
+    border, arrays = label[halo.wanted], (graph.indices, graph.values, graph.leak)
+    tails, entries = _bridges(graph, facing, label, count, halo.answer(ids[border]))
+    while True:
+        merits, positions, targets = (np.zeros(ids.size, kind) for kind in (np.int16, INDEX, np.int64))
+        names = label, group, ids, halo.answer(ids[group][border])
+        left = forest_kernels.offer(arrays, (tails, entries), names, len(phases), (merits, positions, targets))
+        if not ranks.count(left):
+            return phases, Halo(blocks, ids), group
+        tails, entries = tails[:left], entries[:left]
+        fragments = Halo(blocks, ids)
+        blocks, renamed, movers = _merge(fragments, merits, targets)
+        ids, merged = distinct(renamed)
+        group, edges = merged[group], positions[movers]
+        phases.append(_phase(graph, fragments, merged, movers, tails[edges], entries[edges]))
 
 
 def _bridges(
@@ -148,7 +157,8 @@ def _bridges(
     tails, entries = (np.empty(graph.entries + leaking.size, INDEX) for _ in range(2))  # mostly never touched
     found = 0
     if graph.ghosts.size:  # otherwise the fragments are whole components
-        table = np.full(1 << (16 * count).bit_length() if 8 * count < graph.n else 0, NONE, INDEX)
+        slots = 1 << (16 * count).bit_length() if 8 * count < graph.n else 0  # small fragments repeat few pairs
+        table = np.full(slots, NONE, INDEX)
         columns = np.concatenate([label, distinct(beyond)[1] + INDEX(count + 1)])
         found = forest_kernels.bridges(graph.arrays, order, columns, table, tails, entries)
     end = found + leaking.size
@@ -162,10 +172,11 @@ def _merge(halo: Halo, merits: np.ndarray, targets: np.ndarray) -> tuple[Blocks,
     Returns the owners of the fragments that are left, the new id of each of `halo`'s, and those whose offer won.
     """
     blocks, merits = halo.blocks, halo.push(merits)
-    best = np.zeros(blocks.count, np.int64)
+    best = np.zeros(blocks.count, np.int64)  # a merit in the high half, and the offer's place in the low
     np.maximum.at(best, halo.wanted, merits.astype(np.int64) << 32 | np.arange(merits.size))
-    moves = best >> 32 & 1 == 1
-    winners, accepted = best[moves] & NONE, np.zeros(merits.size, bool)
+    moves = (best >> 32) & 1 == 1  # an odd merit: the far fragment stays
+    winners = best[moves] & NONE
+    accepted = np.zeros(merits.size, bool)
     accepted[winners] = True
     survivors = Blocks.of(blocks.ranks, blocks.count - winners.size)
     number = survivors.first + np.cumsum(~moves) - 1

@@ -13,7 +13,7 @@ from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._graphs.link import Link
 from lapsolver.kernels.shared.team import ALONE
 from lapsolver.kernels.solver import cycle
-from lapsolver.mpi._halo import Blocks, Halo
+from lapsolver.mpi._halo import Blocks, Halo, offsets
 from lapsolver.mpi._ranks import runs
 
 
@@ -78,14 +78,17 @@ class Share(Graph):
 
 def assemble(halo: Halo, parts: Graph, ids: np.ndarray, leaks: bool, team: Team) -> Share:
     """Add up rows at their owners. `parts` starts with a row for each item of `halo`; its column c is `ids[c]`."""
-    blocks, ranks, indptr = halo.blocks, halo.ranks, parts.indptr[: halo.size + 1].astype(np.int64)
-    ends = np.concatenate([[0], np.cumsum(halo.push(np.diff(indptr)))])
-    sent = np.diff(indptr[np.concatenate([[0], np.cumsum(halo.asked)])])
-    received = np.diff(ends[np.concatenate([[0], np.cumsum(halo.served)])])
+    blocks, ranks = halo.blocks, halo.ranks
+    indptr = parts.indptr[: halo.size + 1].astype(np.int64)
+    ends = offsets(halo.push(np.diff(indptr)))
+    sent, received = np.diff(indptr[offsets(halo.asked)]), np.diff(ends[offsets(halo.served)])
     indices, ghosts = blocks.localised(ranks.deliver(ids[parts.indices], sent, received))
-    leak = halo.push(parts.leak[: halo.size] if parts.leak.size else np.zeros(halo.size)) if leaks else NO_LEAK
+    leak = NO_LEAK
+    if leaks:
+        leak = halo.push(parts.leak[: halo.size] if parts.leak.size else np.zeros(halo.size))
     arrived = Graph(ends.astype(INDEX), indices, ranks.deliver(parts.values, sent, received), leak)
     n, columns = blocks.count, blocks.count + ghosts.size
+    # The parts of a row add up as the members of a cluster do.
     rows = Clusters.of(arrived, halo.wanted, columns)
     merged = Clusters(np.arange(columns, dtype=INDEX), rows.starts, rows.members, rows.volumes).contract(arrived, team)
     return Share.of(blocks, ghosts, Graph(merged.indptr[: n + 1], merged.indices, merged.values, merged.leak[:n]))

@@ -21,7 +21,7 @@ class Blocks:
 
     @classmethod
     def of(cls, ranks: Ranks, count: int) -> Blocks:
-        return cls(ranks, np.concatenate([[0], np.cumsum(ranks.table(np.int64(count)))]))
+        return cls(ranks, offsets(ranks.table(np.int64(count))))
 
     @property
     def first(self) -> int:
@@ -48,7 +48,8 @@ class Blocks:
     def merged(self, stride: int) -> Blocks:
         """Each run of `stride` ranks leaves its items to the first of them."""
         size = self.ranks.size
-        return Blocks(self.ranks, self.starts[np.minimum(-(-np.arange(size + 1) // stride) * stride, size)])
+        next_first = -(-np.arange(size + 1) // stride) * stride
+        return Blocks(self.ranks, self.starts[np.minimum(next_first, size)])
 
     def localised(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Number own items from zero and the others, the ghosts, after them. Also returns the ghosts' ids."""
@@ -59,9 +60,15 @@ class Blocks:
         return local, ghosts
 
 
+def offsets(lengths: np.ndarray) -> np.ndarray:
+    """Where runs of these lengths start, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
 def distinct(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As `np.unique` with its inverse, in under half the memory."""
-    order, new, places = np.argsort(ids), np.ones(ids.size, bool), np.empty(ids.size, INDEX)
+    order = np.argsort(ids)
+    new, places = np.ones(ids.size, bool), np.empty(ids.size, INDEX)
     ids = ids[order]
     np.not_equal(ids[1:], ids[:-1], out=new[1:])
     ids = ids[new].astype(np.int64, copy=False)
@@ -105,6 +112,7 @@ class Halo:
         self.ranks.send_runs(runs(vector.take(self.wanted, axis=0), self.served), runs(vector[start:], self.asked))
 
     def extended(self, own: np.ndarray) -> np.ndarray:
+        """The own values, and after them the owners' for `ids`."""
         return np.concatenate([own, self.pull(own)])
 
     def summed(self, values: np.ndarray) -> np.ndarray:
@@ -125,7 +133,8 @@ class Mail:
     """Carries one value for each item to the rank `targets[item]`, in order, and answers back."""
 
     def __init__(self, ranks: Ranks, targets: np.ndarray) -> None:
-        self.ranks, self.order = ranks, np.argsort(targets.astype(np.min_scalar_type(ranks.size)), kind="stable")
+        self.ranks = ranks
+        self.order = np.argsort(targets.astype(np.min_scalar_type(ranks.size)), kind="stable")
         self.sent = np.bincount(targets, minlength=ranks.size)
         self.received = ranks.transposed(self.sent)
 

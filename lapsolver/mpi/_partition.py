@@ -14,10 +14,9 @@ from lapsolver._graphs.graph import NO_LEAK, Graph
 from lapsolver._systems.system import entries_of
 from lapsolver.mpi._clusters import coarsen
 from lapsolver.mpi._graph import Share
-from lapsolver.mpi._halo import Blocks, Mail
+from lapsolver.mpi._halo import Blocks, Mail, offsets
 from lapsolver.mpi._ranks import Ranks
-from lapsolver.mpi._solver import require_alike
-from lapsolver.mpi._system import symmetric_share
+from lapsolver.mpi._rows import symmetric_share
 
 _FEWEST_ENTRIES = 20_000  # that may be gathered, however small a rank's share is
 _IMBALANCE = 1.05
@@ -41,7 +40,7 @@ class Repartition:
         self.rows = mail.send(graph.blocks.ids())
         blocks = Blocks.of(ranks, self.rows.size)
         number = graph.halo.extended(mail.reply(blocks.ids()))
-        indptr = np.concatenate([[0], np.cumsum(mail.send(np.diff(graph.indptr)), dtype=np.int64)])
+        indptr = offsets(mail.send(np.diff(graph.indptr)))
         entries = Mail(ranks, part[graph.tails()])
         arrays = entries.send(graph.values).astype(dtype, copy=False), entries.send(number[graph.indices]), indptr
         self.matrix = sp.csr_array(arrays, shape=(blocks.count, blocks.total))
@@ -60,7 +59,7 @@ class Repartition:
     def _checked(self, vector: Any, n: int, name: str) -> np.ndarray:
         ranks = self._mail.ranks
         columns, shape, _ = as_columns(vector, n, name, f"rows on rank {ranks.rank}")
-        require_alike(ranks, {f"the number of columns of {name}": columns.shape[1]})
+        ranks.require_alike({f"the number of columns of {name}": columns.shape[1]})
         return columns.reshape(shape)
 
 
@@ -81,7 +80,7 @@ def repartition(L_rows: Any, comm: Any = None, *, seed: int = 0) -> Repartition:
         except ImportError as error:
             raise ImportError("repartition needs pymetis: pip install 'graph-lapsolver[partition]'") from error
         seed = whole(seed, "seed", 0) % 2**31
-        require_alike(ranks, {"seed": seed})
+        ranks.require_alike({"seed": seed})
         graph, _ = symmetric_share(L_rows, ranks, team)
         limit = max(ranks.count(graph.entries) // ranks.size // 2, _FEWEST_ENTRIES)
         counts = np.where(graph.indices == graph.tails(), 1.0, -1.0)  # an edge costs the same to cut at any weight
@@ -95,8 +94,10 @@ def repartition(L_rows: Any, comm: Any = None, *, seed: int = 0) -> Repartition:
 
 def _parts(metis: Any, graph: Share, work: np.ndarray, limit: int, seed: int, team: Team) -> np.ndarray:
     """The new rank of each own node, whose cost is `work`. A node without edges is dealt out in turn."""
-    size, step = graph.blocks.ranks.size, coarsen(graph, limit, seed, team)
-    part, count, label = graph.blocks.ids() % size, step.clusters.count, step.clusters.label
+    size = graph.blocks.ranks.size
+    part = graph.blocks.ids() % size
+    step = coarsen(graph, limit, seed, team)
+    count, label = step.clusters.count, step.clusters.label
     if step.coarse is None:
         return part
     work = step.halo.summed(np.bincount(label, work, count)[:count].astype(np.float64))
@@ -114,12 +115,13 @@ def _balanced(ranks: Ranks, part: np.ndarray, work: np.ndarray) -> np.ndarray:
     totals, order = loads.sum(axis=0), np.argsort(part, kind="stable")
     mean, own = totals.mean(), loads[ranks.rank]
     # The work that precedes each node in its part, through the lower ranks and this one.
-    offsets = loads[: ranks.rank].sum(axis=0) - (np.cumsum(own) - own)
-    before = np.cumsum(work[order]) - work[order] + offsets[part[order]]
+    shifts = loads[: ranks.rank].sum(axis=0) - (np.cumsum(own) - own)
+    before = np.cumsum(work[order]) - work[order] + shifts[part[order]]
     excess = np.where(totals > _IMBALANCE * mean, totals - mean, 0)
     leaves = (excess[part[order]] > 0) & (before >= mean)
     queue = before[leaves] - mean + (np.cumsum(excess) - excess)[part[order[leaves]]]
-    part[order[leaves]] = np.searchsorted(np.cumsum(np.maximum(mean - totals, 0))[:-1], queue, side="right")
+    room = np.maximum(mean - totals, 0)
+    part[order[leaves]] = np.searchsorted(np.cumsum(room)[:-1], queue, side="right")
     return part
 
 

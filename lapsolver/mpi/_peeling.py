@@ -21,7 +21,7 @@ from lapsolver._levels.peeling import ACTION
 from lapsolver.kernels.solver.elimination import EXACT
 from lapsolver.mpi._clusters import scrambled
 from lapsolver.mpi._graph import Share, assemble
-from lapsolver.mpi._halo import Blocks, Halo, add_rows
+from lapsolver.mpi._halo import Blocks, Halo, add_rows, offsets
 
 _THIN = 16  # entries for each thin node, up to which a round repays its passes over the graph
 _PROGRESS = 0.9  # a sweep or a round that leaves a greater share of the nodes is the last
@@ -68,7 +68,7 @@ class RankSubstitution(Substitution):
         return (row for each in self.rounds for row in each.substitution.rows())
 
 
-def is_thin(graph: Share) -> bool:
+def _is_thin(graph: Share) -> bool:
     degrees = graph.degrees()
     thin = np.count_nonzero(degrees < EXACT) + np.count_nonzero(degrees == EXACT) / 4
     thin, cost = graph.blocks.ranks.sum([thin, graph.entries + 2 * graph.n])
@@ -79,10 +79,11 @@ def peel(graph: Share, seed: int, team: Team) -> tuple[list[Round], np.ndarray, 
     """The rounds, which may be none; the own rows that they leave; and the graph on those."""
     rounds: list[Round] = []
     rows = np.arange(graph.n, dtype=INDEX)
-    while is_thin(graph):
+    while _is_thin(graph):
         substitution, kept, core = _round(graph, seed + len(rounds), team)
         rounds.append(Round(substitution, rows, graph.halo))
-        before, rows, graph = graph.blocks.total, rows[kept], core
+        before = graph.blocks.total
+        rows, graph = rows[kept], core
         if core.blocks.total > _PROGRESS * before:
             break
     return rounds, rows, graph
@@ -119,14 +120,15 @@ def _held(graph: Share, seed: int, leaks: bool) -> tuple[Graph, np.ndarray]:
     """The graph of the edges that this rank holds, on its nodes and then its ghosts; and which own nodes lack none."""
     n, columns = graph.n, graph.n + graph.ghosts.size
     crossing = np.flatnonzero(graph.indices >= n)
-    tails, heads = np.searchsorted(graph.indptr, crossing, side="right") - 1, graph.indices[crossing]
+    tails = np.searchsorted(graph.indptr, crossing, side="right") - 1
+    heads = graph.indices[crossing]
     degree = graph.halo.extended(np.minimum(graph.degrees(), EXACT + 1).astype(np.uint8))
     lot = scrambled(seed, graph.ids())  # no two are alike, so both ranks come to the same decision
     holds = np.where(degree[tails] == degree[heads], lot[tails] < lot[heads], degree[tails] < degree[heads])
 
     lacking = np.bincount(tails[~holds], minlength=n)
     lengths = np.concatenate([np.diff(graph.indptr) - lacking, np.bincount(heads[holds], minlength=columns)[n:]])
-    indptr = np.concatenate([[0], np.cumsum(lengths)]).astype(INDEX)
+    indptr = offsets(lengths).astype(INDEX)
     mirrored = np.flatnonzero(holds)[np.argsort(heads[holds], kind="stable")]  # the ghosts' rows
     indices = np.concatenate([np.delete(graph.indices, crossing[~holds]), tails[mirrored].astype(INDEX)])
     values = np.concatenate([np.delete(graph.values, crossing[~holds]), graph.values[crossing[mirrored]]])

@@ -28,7 +28,8 @@ Messages = Sequence[tuple[int, np.ndarray]]
 
 _WORDS = 32  # of the reduction: the failures, and three sums for each column of a block
 _LONGEST = 2**30  # bytes in a message: MPI counts them in 31 bits
-_ALARM, _TAGS = 0, 30_000
+_ALARM = 0  # the tag of an alarm
+_TAGS = 30_000  # that other messages go through, one for each failure
 _pause = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
@@ -64,7 +65,8 @@ class Ranks:
         self.rank, self.size = comm.rank, comm.size
         self.traffic: Counter[str] = Counter()
         self.threads = self._share_of_cores()
-        self._tag, self._guarded, self._interrupted = 1, False, False
+        self._tag = 1
+        self._guarded = self._interrupted = False
         self._sends: list[Any] = []
         self._receives: list[Any] = []
         self._begun: tuple[Any, np.ndarray, np.ndarray] | None = None
@@ -91,7 +93,9 @@ class Ranks:
         machine = self.comm.Split_type(self.mpi.COMM_TYPE_SHARED)
         claims = Counter(core for others in machine.allgather(cores) for core in others)
         machine.Free()
-        return max(1, min(default_threads(), int(min(len(cores), cpu_quota()) // max(claims[core] for core in cores))))
+        usable = min(len(cores), cpu_quota())
+        sharers = max(claims[core] for core in cores)
+        return max(1, min(default_threads(), int(usable // sharers)))
 
     def transfer(self, outgoing: Messages, incoming: Messages) -> None:
         comm, byte = self.comm, self.mpi.BYTE
@@ -114,25 +118,26 @@ class Ranks:
         self._wait(self.comm.Iallreduce(self.mpi.IN_PLACE, words))
         return words
 
-    def sum(self, values: Any = ()) -> np.ndarray:
-        """The float64 sums of a few numbers. With none, it checks that no rank has failed."""
-        values, words = np.asarray(values), np.zeros(_WORDS)
-        words[1 : 1 + values.size] = values.ravel()
-        self.traffic["reductions"] += 1
-        if self._interrupted:
-            raise KeyboardInterrupt
-        if self._reduce(words)[0]:
-            raise _FailureElsewhere(counted=True)
-        return words[1 : 1 + values.size].reshape(values.shape)
-
-    def begin_sum(self, values: Any) -> None:
-        """As `sum`, without waiting. No other collective call may come before `end_sum`."""
+    def _words(self, values: Any, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        """The words of a new reduction, and the view of them that has the values. A deferred Ctrl-C strikes here."""
         values, words = np.asarray(values), np.zeros(_WORDS)
         sums = words[1 : 1 + values.size].reshape(values.shape)
         sums[...] = values
-        self.traffic["lagged reductions"] += 1
+        self.traffic[kind] += 1
         if self._interrupted:
             raise KeyboardInterrupt
+        return words, sums
+
+    def sum(self, values: Any = ()) -> np.ndarray:
+        """The float64 sums of a few numbers. With none, it checks that no rank has failed."""
+        words, sums = self._words(values, "reductions")
+        if self._reduce(words)[0]:
+            raise _FailureElsewhere(counted=True)
+        return sums
+
+    def begin_sum(self, values: Any) -> None:
+        """As `sum`, without waiting. No other collective call may come before `end_sum`."""
+        words, sums = self._words(values, "lagged reductions")
         self._begun = self.comm.Iallreduce(self.mpi.IN_PLACE, words), words, sums
 
     def end_sum(self) -> np.ndarray:
@@ -193,6 +198,13 @@ class Ranks:
         self.sum()
         return self.comm.allgather(value)
 
+    def require_alike(self, settings: dict[str, Any]) -> None:
+        """Ranks that disagree on one of these would take different steps."""
+        table = self.table(np.array([*settings.values()], np.float64))
+        for name, values in zip(settings, table.T, strict=True):
+            if (differs := values != values[0]).any():
+                raise InputError(f"{name} differs between ranks 0 and {differs.argmax()}; all must agree")
+
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         """If the block raises on any rank, it raises on all, with the error of the lowest rank that had one."""
@@ -223,7 +235,7 @@ class Ranks:
 
     def _recover(self, error: BaseException | None, counted: bool) -> BaseException:
         """Meet the other ranks, clear away the messages under way, and return the error to raise."""
-        comm, mpi = self.comm, self.mpi
+        comm = self.comm
         alarms = [comm.Isend(b"", rank, _ALARM) for rank in range(self.size)] if error is not None else []
         for request in filter(None, self._receives):
             request.Cancel()
@@ -237,6 +249,15 @@ class Ranks:
         failed = [rank for rank, found in enumerate(errors) if found is not None]
         for rank in failed:
             comm.Recv(bytearray(), rank, _ALARM)
+        self._drain(alarms)
+        if error is not None and failed[0] == self.rank and type(errors[self.rank]) is type(error):
+            return error
+        errors[failed[0]].add_note(f"raised on rank {failed[0]} of {self.size}")
+        return errors[failed[0]]
+
+    def _drain(self, alarms: list[Any]) -> None:
+        """Take in and drop messages, until no rank has a request open."""
+        comm, mpi = self.comm, self.mpi
         status, barrier = mpi.Status(), None
         while barrier is None or not barrier.Test():
             if comm.Iprobe(tag=self._tag, status=status):
@@ -245,17 +266,15 @@ class Ranks:
                 barrier = comm.Ibarrier()
             _pause()
         self._tag = self._tag % _TAGS + 1  # a short message may still be in flight
-        if error is not None and failed[0] == self.rank and type(errors[self.rank]) is type(error):
-            return error
-        errors[failed[0]].add_note(f"raised on rank {failed[0]} of {self.size}")
-        return errors[failed[0]]
 
 
 def runs(values: np.ndarray, counts: np.ndarray) -> Messages:
     """Cut `values` into a run of rows for each rank, leaving out the empty ones."""
     pieces, start = [], 0
     for rank in counts.nonzero()[0].tolist():
-        pieces.append((rank, values[start : (start := start + int(counts[rank]))]))
+        end = start + int(counts[rank])
+        pieces.append((rank, values[start:end]))
+        start = end
     return pieces
 
 

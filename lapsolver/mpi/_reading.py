@@ -55,14 +55,17 @@ def read_share(source: Part, ranks: Ranks, options: Any) -> GraphShare:
         raise source.unshareable("a workbook")
     options = Choices(*(getattr(options, name) for name in Choices._fields))
     check_choices(source, format, options)
-    blocks, nodes, listing = (_edge_list if format == "edgelist" else _square_matrix)(source, ranks, options)
+    if format == "edgelist":
+        blocks, nodes, listing = _edge_list(source, ranks, options)
+    else:
+        blocks, nodes, listing = _square_matrix(source, ranks)
     spare = listing.columns
     listing, ids = _delivered(listing, blocks, nodes)
     lower = int(np.searchsorted(ids, blocks.first))
     own = slice(lower, lower + blocks.count)
-    kind = options.kind or (
-        find_kind(source, listing, lambda found: bool(ranks.count(found)), own) if listing.is_matrix else "adjacency"
-    )
+    kind = options.kind or "adjacency"
+    if listing.is_matrix and not options.kind:
+        kind = find_kind(source, listing, lambda found: bool(ranks.count(found)), own)
     if kind == "system":
         refuse_graph_options(source, weights, repeats)
         matrix = listed_system(source, listing)[own]
@@ -122,7 +125,7 @@ def market_entries(source: Part, ranks: Ranks, header: MarketHeader) -> Listing:
     return Listing(tails[:0], tails, heads, cells.values[:, 0] if header.valued else None, mirrored=header.mirrored)
 
 
-def _square_matrix(source: Part, ranks: Ranks, options: Choices) -> tuple[Blocks, np.ndarray, Listing]:
+def _square_matrix(source: Part, ranks: Ranks) -> tuple[Blocks, np.ndarray, Listing]:
     header = market_header(source)
     if header.shape[0] != header.shape[1]:
         raise source.error(f"the matrix must be square, but its shape is {header.shape}")
@@ -157,14 +160,23 @@ def _edge_list(source: Part, ranks: Ranks, options: Choices) -> tuple[Blocks, np
         count = len(source.notes)
         check_weights(table.source, listing.select(tails != heads), options.weights, bool((tails == heads).any()))
         del source.notes[count:]
-    # Bounds from the ids as listed, repeats and all, give the ranks like numbers of entries.
-    samples = np.sort(ranks.joined(listed.ravel()[:: listed.size // _SAMPLES | 1]))
-    mail = Mail(ranks, np.searchsorted(samples[np.arange(1, ranks.size) * samples.size // ranks.size], ids, "right"))
-    nodes, rows = np.unique(mail.send(ids), return_inverse=True)
-    blocks = Blocks.of(ranks, nodes.size)
-    rows = mail.reply(rows + blocks.first)
+    blocks, nodes, rows = _dealt(ranks, listed, ids)
     listing = Listing(ids, rows[tails], rows[heads], listing.values, mirrored=True, lengths=layout.lengths)
     return blocks, nodes, replace(listing, columns=spare)
+
+
+def _dealt(ranks: Ranks, listed: np.ndarray, ids: np.ndarray) -> tuple[Blocks, np.ndarray, np.ndarray]:
+    """Give each rank a range of ids. Returns the blocks, this rank's nodes, and the global row of each of `ids`.
+
+    The bounds come from the ids as `listed`, repeats and all, which gives the ranks like numbers of entries.
+    """
+    stride = listed.size // _SAMPLES | 1  # odd, to meet both ends of edges
+    samples = np.sort(ranks.joined(listed.ravel()[::stride]))
+    bounds = samples[np.arange(1, ranks.size) * samples.size // ranks.size]
+    mail = Mail(ranks, np.searchsorted(bounds, ids, "right"))
+    nodes, rows = np.unique(mail.send(ids), return_inverse=True)
+    blocks = Blocks.of(ranks, nodes.size)
+    return blocks, nodes, mail.reply(rows + blocks.first)
 
 
 def _delivered(listing: Listing, blocks: Blocks, nodes: np.ndarray) -> tuple[Listing, np.ndarray]:
@@ -173,9 +185,8 @@ def _delivered(listing: Listing, blocks: Blocks, nodes: np.ndarray) -> tuple[Lis
     owners = np.column_stack([blocks.owners(listing.tails), blocks.owners(listing.heads)])
     sent = np.column_stack([np.ones(len(owners), bool), owners[:, 0] != owners[:, 1]])
     entries, mail = np.flatnonzero(sent) // 2, Mail(blocks.ranks, owners[sent])
-    local, ghosts = blocks.localised(
-        np.concatenate([mail.send(end[entries]) for end in (listing.tails, listing.heads)])
-    )
+    arrivals = (mail.send(end[entries]) for end in (listing.tails, listing.heads))
+    local, ghosts = blocks.localised(np.concatenate([*arrivals]))
     values = None if listing.values is None else mail.send(listing.values[entries])
     ids = np.concatenate([blocks.ids(), ghosts])
     order = np.argsort(ids, kind="stable")

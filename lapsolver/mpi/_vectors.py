@@ -41,7 +41,8 @@ def _check_row_order(source: Part, graph: GraphShare, shape: tuple[int, ...]) ->
             f"holds values of shape {shape} and no ids, but the graph has {blocks.total:,} nodes; "
             "give one row for each node, or rows of 'id value'"
         )
-    if np.unique(blocks.ranks.joined(np.unique(graph.nodes - blocks.ids())[:2])).size > 1:
+    shifts = blocks.ranks.joined(np.unique(graph.nodes - blocks.ids())[:2])
+    if np.unique(shifts).size > 1:  # the ids are not consecutive
         source.note("there are no ids, so the values go to the nodes in ascending order", warning=True)
 
 
@@ -114,12 +115,13 @@ def _encoded(suffix: str, blocks: Blocks, table: dict[str, np.ndarray]) -> bytes
     """This rank's bytes of the file; rank 0's start with the header."""
     if suffix == ".npy":
         columns = [column for column in table.values() if column.dtype.kind == "f"]
-        shape, header = (blocks.total, len(columns))[: 1 + (len(columns) > 1)], io.BytesIO()
+        shape = (blocks.total, len(columns)) if len(columns) > 1 else (blocks.total,)
+        header = io.BytesIO()
         np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": shape})
         pieces = [header.getvalue(), np.column_stack(columns).astype("<f8").tobytes()]
     else:
         pieces = [text.encode() for text in delimited(table, "\t" if suffix == ".tsv" else ",")]
-    return b"".join(pieces[bool(blocks.ranks.rank) :])
+    return b"".join(pieces[1:] if blocks.ranks.rank else pieces)
 
 
 def _relay(ranks: Ranks, spans: Blocks, content: bytes, stream: IO[bytes]) -> None:
@@ -132,7 +134,7 @@ def _relay(ranks: Ranks, spans: Blocks, content: bytes, stream: IO[bytes]) -> No
             ranks.transfer([(0, np.frombuffer(content, np.uint8)[start : start + _PIECE])], [])
         return
     stream.write(content)
-    for rank, size in [*enumerate(np.diff(spans.starts).tolist())][1:]:
+    for rank, size in enumerate(np.diff(spans.starts[1:]).tolist(), 1):
         for start in range(0, size, _PIECE):
             piece = np.empty(min(size - start, _PIECE), np.uint8)
             ranks.transfer([], [(rank, piece)])

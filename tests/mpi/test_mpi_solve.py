@@ -17,7 +17,7 @@ from oracle import balanced_rhs, centred, from_edges, true_error
 import lapsolver
 from lapsolver import ConvergenceError, InputError, gallery, mpi
 from lapsolver.kernels.solver import cycle
-from lapsolver.mpi import _levels, _ranks, _system
+from lapsolver.mpi import _levels, _ranks, _rows
 from lapsolver.mpi._ranks import Ranks
 
 CASES = {}
@@ -202,7 +202,7 @@ def blocks_guesses_and_scales(comm):
 
 @case
 def ids_past_32_bits(comm):
-    class Shifted(_system.Blocks):
+    class Shifted(_rows.Blocks):
         @classmethod
         def of(cls, ranks, count):
             return cls(ranks, super().of(ranks, count).starts + 2**33 - 100)
@@ -210,7 +210,7 @@ def ids_past_32_bits(comm):
     L = pieces()
     b, rows = balanced_rhs(L), own(comm, L.shape[0])
     block = sp.hstack([sp.csr_array((rows.stop - rows.start, 2**33 - 100)), L[rows]], format="csr")
-    with mock.patch.object(_system, "Blocks", Shifted):
+    with mock.patch.object(_rows, "Blocks", Shifted):
         x = mpi.solve(block, b[rows], method="multigrid")
     assert true_error(L, b, whole(comm, x)) <= 1e-8
 
