@@ -30,7 +30,8 @@ def maximum_flow(capacities: sp.csr_array, s: int, t: int, accountant: Accountan
     graph = accountant.minor(capacities)
     (u, v), capacity, m = graph.edges.T, graph.weights, len(graph.edges)
     b = 1.0 * (np.arange(graph.n) == s) - (np.arange(graph.n) == t)
-    price, cut, side = np.ones(m), np.inf, None  # both ends of an edge know its price
+    price = np.ones(m)  # both ends of an edge know its price
+    cut, side = np.inf, None
     for _ in range(1000):
         conductance = capacity**2 / (price + eps / 3)
         upper = sp.csr_array((conductance, (u, v)), shape=capacities.shape)
@@ -55,10 +56,12 @@ def maximum_flow(capacities: sp.csr_array, s: int, t: int, accountant: Accountan
 if __name__ == "__main__":
     network, rng = nx.grid_2d_graph(32, 32), np.random.default_rng(0)
     nx.set_edge_attributes(network, {edge: int(rng.integers(1, 100)) for edge in network.edges}, "weight")
-    capacities, s, t = nx.to_scipy_sparse_array(network, dtype=np.int32), 8 * 32 + 8, 23 * 32 + 23
+    capacities = nx.to_scipy_sparse_array(network, dtype=np.int32)
+    s, t = 8 * 32 + 8, 23 * 32 + 23
     accountant = Accountant("congest")
     value, flow, side = maximum_flow(capacities, s, t, accountant)
-    exact, cut = csgraph.maximum_flow(sp.csr_matrix(capacities), s, t).flow_value, capacities[side][:, ~side].sum()
+    exact = csgraph.maximum_flow(sp.csr_matrix(capacities), s, t).flow_value
+    cut = capacities[side][:, ~side].sum()
     assert value <= exact <= cut <= 1.1 * value
     print(accountant.report(1))
     print(f"flow {value:.1f} <= maximum {exact} <= cut {cut}")

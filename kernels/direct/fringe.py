@@ -18,14 +18,20 @@ def strip(indptr: Array, indices: Array, state: Array, order: Array) -> int:
         degree = others = 0
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]
-            degree, others = degree + (j != i), others ^ (j if j != i else 0)
-        state[i, 0], state[i, 1], order[queued] = degree, others, i
+            degree += j != i
+            others ^= j if j != i else 0
+        state[i, 0], state[i, 1] = degree, others
+        order[queued] = i  # written in any case, and kept by counting it, which spares a branch
         queued += degree <= 1
     while scanned < queued:
-        v, scanned = order[scanned], scanned + 1
+        v = order[scanned]
+        scanned += 1
         if state[v, 0]:
             u = state[v, 1]
-            state[v, 0], state[u, 0], state[u, 1], order[queued] = 0, state[u, 0] - 1, state[u, 1] ^ v, u
+            state[v, 0] = 0
+            state[u, 0] -= 1
+            state[u, 1] ^= v
+            order[queued] = u
             queued += state[u, 0] == 1
     for i in range(n):
         order[queued] = i
@@ -41,7 +47,8 @@ def core(indptr: Array, indices: Array, state: Array, hub: int, nodes: Array, ro
     They are numbered by a breadth-first search, so that neighbours lie near each other, and listed in `nodes`.
     `scratch` starts as NONE; its first row gets the search's *front*, the nodes that wait, after each node.
     """
-    (starts, neighbours), fronts, seen = rows, scratch[0], scratch[1]
+    starts, neighbours = rows
+    fronts, seen = scratch[0], scratch[1]
     count = scanned = end = starts[0] = 0
     for root in range(len(state)):
         if 2 < state[root, 0] <= hub and state[root, 1] == NONE:
@@ -50,15 +57,17 @@ def core(indptr: Array, indices: Array, state: Array, hub: int, nodes: Array, ro
         while scanned < count:
             prefetch(indptr, nodes[min(scanned + 8, count - 1)])
             prefetch(indices, indptr[nodes[min(scanned + 4, count - 1)]])
-            v, seen[scanned] = nodes[scanned], scanned
+            v = nodes[scanned]
+            seen[scanned] = scanned
             for p in range(indptr[v], indptr[v + 1]):
                 before, j = v, indices[p]
-                while state[j, 0] == 2:
+                while state[j, 0] == 2:  # follow a path to its far end
                     before, j = j, uint32(state[j, 1] ^ before)
                 if 2 < state[j, 0] <= hub:
                     fresh = state[j, 1] == NONE
                     number = uint32(count) if fresh else state[j, 1]
-                    nodes[uint64(count)], state[j, 1], neighbours[uint64(end)] = j, number, number
+                    nodes[uint64(count)] = j
+                    state[j, 1] = neighbours[uint64(end)] = number
                     count += fresh
                     end += seen[number] != scanned
                     seen[number] = scanned

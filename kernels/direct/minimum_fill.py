@@ -48,12 +48,14 @@ RUN = np.dtype(
 )
 
 _ONE = uint64(1)
+_GOLDEN = uint64(2654435761)  # Knuth's multiplier for hashing
 
 
 @helper
 def _enqueue(node: Array, i: int, head: int) -> None:
     first = node[head].later
-    node[i].later, node[i].earlier, node[first].earlier, node[head].later = first, head, i, i
+    node[i].later, node[i].earlier = first, head
+    node[first].earlier = node[head].later = i
 
 
 @helper
@@ -100,12 +102,15 @@ def _form_element(node: Array, pool: Array, pivot: int, free: int) -> tuple[int,
         first, last = start + elements, start + uint64(node[pivot].length)
         if k < elements:
             e = pool[start + k]
-            first, last, node[e].degree = uint64(node[e].start), uint64(node[e].start + node[e].length), 0
+            first, last = uint64(node[e].start), uint64(node[e].start + node[e].length)
+            node[e].degree = 0
         for p in range(first, last):
             i = pool[p]
             own = node[i].weight
-            node[i].weight, pool[end] = -abs(own), i
-            end, weight = end + uint64(own > 0), weight + max(own, 0)
+            node[i].weight = -abs(own)
+            pool[end] = i  # written in any case, and kept by counting it, which spares a branch
+            end += uint64(own > 0)
+            weight += max(own, 0)
     return end, weight
 
 
@@ -119,7 +124,9 @@ def _weigh_outsides(node: Array, pool: Array, first: int, last: int, stamp: int)
         for q in range(start, start + uint64(node[i].elements)):
             e = pool[q]
             known, whole = int64(node[e].later), int64(node[e].degree)
-            node[e].later, node[e].mark = max((known if node[e].mark == stamp else whole) + weight, 0), stamp
+            before = known if node[e].mark == stamp else whole
+            node[e].later = max(before + weight, 0)  # the variable's weight is negated
+            node[e].mark = stamp
 
 
 @helper
@@ -130,16 +137,21 @@ def _prune(node: Array, pool: Array, i: int, pivot: int, low: int, high: int) ->
     for p in range(start, middle):
         e = pool[end] = pool[p]
         weight = int64(node[e].later)
-        end, outside, digest = end + uint64(weight > 0), outside + weight, digest + int64(e) * (weight > 0)
+        end += uint64(weight > 0)
+        outside += weight
+        digest += int64(e) * (weight > 0)
     place = end
     for p in range(middle, start + uint64(node[i].length)):
         j = pool[end] = pool[p]
         weight = max(node[j].weight, 0)
         weight = weight if _within(int64(j), low, high) else 1  # another run may be changing it
-        end, outside, digest = end + uint64(weight > 0), outside + weight, digest + int64(j) * (weight > 0)
+        end += uint64(weight > 0)
+        outside += weight
+        digest += int64(j) * (weight > 0)
     pool[end] = pool[place]
     pool[place] = pivot
-    node[i].elements, node[i].length, node[i].earlier = place - start + _ONE, end - start + _ONE, digest
+    node[i].elements, node[i].length = place - start + _ONE, end - start + _ONE
+    node[i].earlier = digest
     return outside
 
 
@@ -154,9 +166,20 @@ def _same_lists(node: Array, pool: Array, i: int, j: int, stamp: int) -> bool:
 
 
 @helper
+def _clear(table: Array, count: int) -> int:
+    """Empty a hash table for so many variables, and return the mask of its slots."""
+    mask = uint64(15)
+    while mask < uint64(2) * count:
+        mask = mask + mask + _ONE
+    for slot in range(mask + _ONE):
+        table[slot] = NONE
+    return mask
+
+
+@helper
 def _merge_twin(node: Array, pool: Array, ring: Array, table: Array, mask: int, i: int, stamp: int) -> int:
     """Merge i into a variable of the hash table with the same list, or else enter it there. Returns the stamp."""
-    slot = uint64(node[i].earlier) * uint64(2654435761) >> uint64(12) & mask
+    slot = uint64(node[i].earlier) * _GOLDEN >> uint64(12) & mask
     while table[slot] != NONE:
         j = table[slot]
         if node[j].earlier == node[i].earlier and node[j].length == node[i].length:
@@ -201,20 +224,19 @@ def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array,
         head = uint32(run.heads + run.lowest)
         while node[head].later == head:
             head = uint32(head + 1)
-        pivot, first, run.lowest = node[head].later, uint64(run.free), head - run.heads
+        pivot, first = node[head].later, uint64(run.free)
+        run.lowest = head - run.heads
         _dequeue(node, pivot)
-        node[pivot].weight, stamp = 0, stamp + 1
+        node[pivot].weight = 0
+        stamp += 1
         last, clique = _form_element(node, pool, pivot, first)
         _weigh_outsides(node, pool, first, last, stamp)
-        mask, work = uint64(15), 0
-        while mask < uint64(2) * (last - first):
-            mask = mask + mask + _ONE
-        for slot in range(mask + _ONE):
-            table[slot] = NONE
+        mask, work = _clear(table, last - first), 0
         for p in range(first, last):
             i = pool[p]
             work += node[i].length + 8
-            outside, inner = _prune(node, pool, i, pivot, low, high), _within(int64(i), inner_low, inner_high)
+            outside = _prune(node, pool, i, pivot, low, high)
+            inner = _within(int64(i), inner_low, inner_high)
             node[i].degree = min(node[i].degree, outside)
             if inner and outside:
                 stamp = _merge_twin(node, pool, ring, table, mask, i, stamp)
@@ -223,7 +245,8 @@ def eliminate(node: Array, pool: Array, ring: Array, table: Array, order: Array,
                 ring[i], ring[pivot] = ring[pivot], ring[i]
         done, member = run.done, pivot
         while member != pivot or done == run.done:
-            order[done], member, done = member, ring[member], done + 1
+            order[done] = member
+            member, done = ring[member], done + 1
         width, run.done = done - run.done, done
         last = _rescore(node, pool, first, last, clique, run)
         node[pivot].start, node[pivot].length, node[pivot].degree = first, last - first, clique

@@ -22,6 +22,7 @@ SQUARE, SHARES, UNITS, SPARE = 0, WIDTH, WIDTH + 1, 2 * WIDTH + 1
 """The rows of scratch before a front's own: a square, one more, and the identity."""
 
 _ONE = uint64(1)
+_AHEAD = uint64(320)  # entries
 
 
 @helper
@@ -31,11 +32,13 @@ def _pull(layout: tuple, numbers: tuple, front: Array, local: Array, s: int, ski
     blocks, pivots, grounded = numbers
     own, base, stop = uint64(first[s]), uint64(first[t]), first[t + _ONE]
     width = uint64(first[s + _ONE]) - own
-    low, high, at = uint64(row_starts[s]) + skipped, uint64(row_starts[s + _ONE]), uint64(starts[s]) + skipped * width
+    low, high = uint64(row_starts[s]) + skipped, uint64(row_starts[s + _ONE])
+    at = uint64(starts[s]) + skipped * width
     if width == 1:
         weights, p = zeros(row(front, 0)), low
         while p < high and rows[p] < stop:
-            weights, p = fma(row(front, UNITS + rows[p] - base), blocks[at + p - low], weights), p + _ONE
+            weights = fma(row(front, UNITS + rows[p] - base), blocks[at + p - low], weights)
+            p += _ONE
         weights = weights * pivots[own]
         for p in range(low + _ONE, high):
             store(front, local[rows[p]], fma(weights, blocks[at + p - low], row(front, local[rows[p]])))
@@ -43,11 +46,13 @@ def _pull(layout: tuple, numbers: tuple, front: Array, local: Array, s: int, ski
         return
     square, p = zeros(load(front, 0)), low  # its row k: the weights from column k to t's nodes
     while p < high and rows[p] < stop:
-        square, p = add_outer(blocks, at + (p - low) * width, row(front, UNITS + rows[p] - base), square), p + _ONE
+        square = add_outer(blocks, at + (p - low) * width, row(front, UNITS + rows[p] - base), square)
+        p += _ONE
     square = top_rows(square * load(pivots, own), width)
     for p in range(low + _ONE, high):
-        at, i = at + width, local[rows[p]]
-        prefetch(blocks, at + uint64(320))
+        at += width
+        i = local[rows[p]]
+        prefetch(blocks, at + _AHEAD)
         store(front, i, combine(blocks, at, square, row(front, i)))
     store(front, ground, combine(grounded, own, square, row(front, ground)))
 
@@ -85,7 +90,8 @@ def _eliminate_own(front: Array, width: int, ground: int, pivots: Array, own: in
         pivot, weights = front[SHARES, k], zeros(outside)
         for i in range(k + _ONE, width):
             weight = front[uint64(SPARE) + i, k]
-            pivot, weights = pivot + weight, fma(row(front, UNITS + i), weight, weights)
+            pivot += weight
+            weights = fma(row(front, UNITS + i), weight, weights)
         pivots[own + k] = pivot
         shares = weights * (1 / pivot if pivot else 0.0)
         for i in range(uint64(SPARE + 1) + k, uint64(SPARE) + width):
@@ -140,7 +146,8 @@ def eliminate(
         front, local = fronts[task], maps[task]
         for t in range(uint64(spans[task, 0]), uint64(spans[task, 1])):
             own, begin = uint64(first[t]), uint64(row_starts[t])
-            width, ground = uint64(first[t + _ONE]) - own, uint64(row_starts[t + _ONE] + SPARE) - begin
+            width = uint64(first[t + _ONE]) - own
+            ground = uint64(row_starts[t + _ONE] + SPARE) - begin  # its row in the front
             if step == FINISH:
                 for other in range(1, len(fronts)):
                     for i in range(uint64(SPARE), ground + _ONE):

@@ -23,7 +23,8 @@ def _forward(layout: tuple, blocks: Array, y: Array, low: int, high: int, top: i
     for s in range(low, high):
         own = uint64(first[s])
         width = uint64(first[s + _ONE]) - own
-        begin, end, at = uint64(row_starts[s]) + width, uint64(row_starts[s + _ONE]), uint64(starts[s]) + width * width
+        begin, end = uint64(row_starts[s]) + width, uint64(row_starts[s + _ONE])
+        at = uint64(starts[s]) + width * width
         if width == 1:
             demand = row(y, own)
             for p in range(begin, end):

@@ -42,8 +42,10 @@ def find_tree(bounds: Array, pattern: Array, parent: Array, post: Array, ancesto
         for p in range(bounds[k, 0], bounds[k, 1]):
             j = pattern[p]
             while ancestor[j] != k:
-                above, ancestor[j] = ancestor[j], k
-                parent[j], j = k if above == j else parent[j], above
+                above = ancestor[j]
+                ancestor[j] = k
+                parent[j] = k if above == j else parent[j]
+                j = above
     size = ancestor
     for k in range(n + 1):
         size[k] = 1
@@ -52,7 +54,9 @@ def find_tree(bounds: Array, pattern: Array, parent: Array, post: Array, ancesto
     size[n] = n
     for k in range(n - 1, -1, -1):  # from here on an entry is the end of the room that is left for the children
         end = size[parent[k]]
-        size[parent[k]], size[k], post[end - 1] = end - size[k], end - 1, k
+        size[parent[k]] = end - size[k]
+        size[k] = end - 1
+        post[end - 1] = k
 
 
 @flat_kernel
@@ -92,7 +96,8 @@ def find_supernodes(parent: Array, post: Array, count: Array, owner: Array, foun
     They are numbered in postorder. `found` gets each one's parent, its width, its rows below, and its subtree's cost.
     """
     above, widths, heights, cost = found
-    n, total, width = parent.size - 1, 0, owner
+    n, total = parent.size - 1, 0
+    width = owner  # a node's entry is its width so far, until its turn comes
     for k in range(n + 1):
         width[k] = 1
     for k in range(n):
@@ -101,7 +106,8 @@ def find_supernodes(parent: Array, post: Array, count: Array, owner: Array, foun
         zeros = own * (count[p] + int64(width[p]) - count[j])
         merges = (p < n) & (own + width[p] <= WIDTH) & (count[j] > 3) & (2 * zeros <= count[j] + 4 * own)
         above[total], widths[total], heights[total], cost[total] = p, own, count[j], 0
-        width[p], owner[j] = width[p] + own * merges, NONE if merges else total
+        width[p] += own * merges
+        owner[j] = NONE if merges else total
         total += not merges
     owner[n], cost[total] = total, 0
     for j in range(n - 1, -1, -1):
@@ -158,7 +164,8 @@ def sorting_keys(above: Array, widths: Array, heights: Array, group: Array, keys
         height, p = keys[s], int64(above[s])
         if p < above.size and p >> WINDOW == s >> WINDOW:
             keys[p] = max(keys[p], height + 1)
-        keys[s] = _key(int64(group[s]), s, height, (widths[s] - 1) * 32 + min(int64(heights[s]), 31))
+        shape = (widths[s] - 1) * 32 + min(int64(heights[s]), 31)  # eight bits
+        keys[s] = _key(int64(group[s]), s, height, shape)
 
 
 @flat_kernel
@@ -171,21 +178,20 @@ def renumber(keys: Array, found: tuple, owner: Array, moved: Array, layout: tupl
     old_above, widths, heights, rank = found
     above, first, row_starts, starts, new_owner = layout
     total = keys.size
+    cursor = heights  # once a supernode's height is read, its next free position
     first[0] = row_starts[0] = starts[0] = 0
     rank[total] = total
     for s in range(total):
         window = (keys[s] & (1 << GROUP_SHIFT) - 1) >> WINDOW_SHIFT
         old = uint32(window << WINDOW | keys[s] & (1 << WINDOW) - 1)
         width, rows = int64(widths[old]), int64(widths[old]) + heights[old]
-        rank[old], above[s], heights[old] = s, old_above[old], first[s]
-        first[s + 1], row_starts[s + 1], starts[s + 1] = (
-            first[s] + width,
-            row_starts[s] + rows,
-            starts[s] + width * rows,
-        )
+        rank[old], above[s] = s, old_above[old]
+        cursor[old] = first[s]
+        first[s + 1] = first[s] + width
+        row_starts[s + 1] = row_starts[s] + rows
+        starts[s + 1] = starts[s] + width * rows
     for s in range(total):
         above[s] = rank[above[s]]
-    cursor = heights
     for j in range(moved.size):
         old = owner[j]
         k = cursor[old]
@@ -215,8 +221,13 @@ def list_rows(old: tuple, moved: Array, layout: tuple, rows: Array, updates: tup
                 s = old_owner[pattern[p]]
                 while last_row[s] != i:
                     place, fresh = row_starts[s] + length[s], last_row[s] < own
-                    rows[uint64(place)], sources[uint64(count), 0], sources[uint64(count), 1] = i, s, length[s]
-                    count, effort = count + fresh, effort + fresh * (row_starts[s + uint32(1)] - place + 4)
-                    last_row[s], length[s], s = i, length[s] + 1, above[s]
+                    sources[uint64(count), 0], sources[uint64(count), 1] = s, length[s]
+                    rows[uint64(place)] = i
+                    count += fresh
+                    effort += fresh * (row_starts[s + uint32(1)] - place + 4)
+                    last_row[s] = i
+                    length[s] += 1
+                    s = above[s]
         length[t] = first[t + 1] - own
-        update_starts[t + 1], work[t + 1] = count, work[t] + effort + 4 * (row_starts[t + 1] - row_starts[t])
+        update_starts[t + 1] = count
+        work[t + 1] = work[t] + effort + 4 * (row_starts[t + 1] - row_starts[t])

@@ -43,7 +43,8 @@ def _gather(layout: tuple, owner: Array, blocks: Array, tables: tuple, below: Ar
     shares, sums, square = tables
     stop = turn = 0
     while stop < below.size:
-        start, t, turn = stop, uint64(owner[below[stop]]), turn + 1
+        start, t = stop, uint64(owner[below[stop]])  # t owns the rows below[start:stop]
+        turn += 1
         base, width = int64(first[t]), int64(first[t + uint64(1)] - first[t])
         while stop < below.size and below[stop] < base + width:
             stop += 1
@@ -58,7 +59,8 @@ def _gather(layout: tuple, owner: Array, blocks: Array, tables: tuple, below: Ar
         place, origin = row_starts[t] + width, starts[t] - row_starts[t] * width
         for i in range(stop, below.size):
             place = _find(rows, place, row_starts[t + uint64(1)], below[uint64(i)])
-            at, place = origin + place * width, place + 1
+            at = origin + place * width
+            place += 1
             prefetch(blocks, at + 96)
             store(sums, i, combine(blocks, at, theirs, row(sums, i)))
             mirrored = add_outer(blocks, at, row(shares, i), mirrored)
@@ -82,11 +84,14 @@ def _finish(numbers: tuple, shares: Array, sums: Array, inner: Array, own: int, 
             inner[column + j] = blocks[at + j * width + k]
             towards = fma(load(inner, j * WIDTH), inner[column + j], towards)
         inner[column + k] = 1.0
-        weights, spread_out = load(inner, column), 0.0
+        weights = load(inner, column)
+        spread_out = 0.0  # Σ Σ p_j p_l R(j, l)
         for i in range(h + 1):
             entry, known = uint64(i * WIDTH + k), load(sums, i * WIDTH)
             sums[entry] = mean = number(fold(known * weights))
-            towards, spread_out = fma(known, shares[entry], towards), spread_out + shares[entry] * mean
+            multiplier = shares[entry]
+            towards = fma(known, multiplier, towards)
+            spread_out += multiplier * mean
         store(inner, k * WIDTH, towards)
         for j in range(k + 1, width):
             spread_out += inner[column + j] * inner[k * WIDTH + j]

@@ -11,12 +11,13 @@ from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, int64, uint64
 from lapsolver.kernels.shared.lanes import COLUMNS, load, magnitude, row, store, zeros
 from lapsolver.kernels.shared.team import part_of, share, share_rows, spread
+from lapsolver.kernels.solver.certificate import UNIT
 
-UNIT = 2.0**-53
 ENERGY, SQUARES, SUMS = 0, 1, 2
 CHUNK = 32
 """Rows, few enough that they stay in the nearest cache while each panel of a stack meets them."""
-_AHEAD = CHUNK * COLUMNS  # entries
+_AHEAD = CHUNK * COLUMNS  # entries of a stack
+_NEIGHBOURS_AHEAD = uint64(24)
 
 
 @flat_kernel
@@ -76,7 +77,7 @@ def multiply(team: int, graph: tuple[Array, ...], x: Array, out: Array) -> None:
         own = row(x, i)
         total = own * (leak[i] if leak.size else 0.0)
         for entry in range(uint64(indptr[i]), uint64(indptr[i + 1])):
-            prefetch(x, indices[min(entry + uint64(24), uint64(indices.size - 1))])
+            prefetch(x, indices[min(entry + _NEIGHBOURS_AHEAD, uint64(indices.size - 1))])
             total += (row(x, indices[entry]) - own) * values[entry]
         store(out, i, total)
 
@@ -100,10 +101,12 @@ def residual(
         total = own * (leak[i] if leak.size else 0.0)
         twice, moved = total * own * 2.0, magnitude(total) + magnitude(inertial)
         for entry in range(uint64(indptr[i]), uint64(indptr[i + 1])):
-            prefetch(x, indices[min(entry + uint64(24), uint64(indices.size - 1))])
+            prefetch(x, indices[min(entry + _NEIGHBOURS_AHEAD, uint64(indices.size - 1))])
             rise = row(x, indices[entry]) - own
             current = rise * values[entry]
-            total, twice, moved = total + current, twice - current * rise, moved + magnitude(current)
+            total = total + current
+            twice = twice - current * rise
+            moved = moved + magnitude(current)
         total -= inertial
         store(out, i, total)
         most = magnitude(total) + moved * (UNIT * (int64(indptr[i + 1] - indptr[i]) + 6))

@@ -10,6 +10,7 @@ from lapsolver.kernels.shared.hashing import mix
 from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, helper
 
 _PROBES = 8
+_CLASS_SHIFT = 53  # leaves a float64's exponent less its last bit, so a class of weights spans a factor of four
 
 
 @flat_kernel
@@ -40,7 +41,9 @@ def bridges(graph: tuple[Array, ...], order: Array, label: Array, table: Array, 
     count, mask = 0, np.uint64(table.size - 1)
     for i in order:
         own = label[i]
-        for p in range(indptr[i], indptr[i + 1] if own else indptr[i]):
+        if own == 0:
+            continue
+        for p in range(indptr[i], indptr[i + 1]):
             other = label[indices[p]]
             if other == own:
                 continue
@@ -64,6 +67,7 @@ def bridges(graph: tuple[Array, ...], order: Array, label: Array, table: Array, 
 
 @helper
 def _stays(seed: int, fragment: int) -> Any:
+    """A coin that falls alike on every rank. The ground always stays."""
     salt: Any = mix(seed, 0)
     return fragment == 0 or np.int64(mix(salt, fragment)) < 0
 
@@ -78,7 +82,8 @@ def offer(
     its coin says to stay, f gets the merit, the position and the far fragment of its best edge. A merit is positive,
     rises with the weight's class, and is odd if the far fragment stays.
     """
-    (indices, values, leak), (tails, entries) = graph, edges
+    indices, values, leak = graph
+    tails, entries = edges
     label, current, ids, beyond = names
     merits, positions, targets = best
     n, count = label.size, 0
@@ -91,7 +96,7 @@ def offer(
             continue
         tails[count], entries[count] = i, p
         weight = leak[i] if p == NONE else -values[p]
-        merit = 2 + 2 * (np.float64(weight).view(np.int64) >> 53) + _stays(seed, target)
+        merit = 2 + 2 * (np.float64(weight).view(np.int64) >> _CLASS_SHIFT) + _stays(seed, target)
         if merit > merits[f] and not _stays(seed, ids[f]):
             merits[f], positions[f], targets[f] = merit, count, target
         count += 1
