@@ -8,5 +8,5 @@ It offers each `resistance`, flows and `potentials`, the low `spectrum`, and `sp
 | `spectrum` | The folder `eigen` |
 | `sparsifiers` | A dense `complement`; `thinning`, whole or by `bands`; and the check of its `distortion` |
 
-They share a `circuit` or a `given` graph, the `traffic` that an accountant charges, and a test of `rounding`.
+They share a `circuit` or a `given` graph, the `traffic` that an accountant charges, and tests of `rounding`.
 """

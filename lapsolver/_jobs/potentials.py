@@ -8,6 +8,7 @@ import numpy as np
 
 from lapsolver._base.arguments import as_columns
 from lapsolver._base.errors import InputError, warn
+from lapsolver._base.matrices import as_csr, is_networkx
 from lapsolver._base.threads import Team
 from lapsolver._jobs.circuit import Circuit, require_accountant
 from lapsolver._solver.goal import Goal
@@ -30,7 +31,8 @@ def electrical_flow(
     Parameters
     ----------
     L : matrix, networkx graph or Solver
-        Some weights may be negative, as those of series capacitors are.
+        Some weights may be negative, as those of series capacitors are. In an SDDM matrix the energy includes that
+        of the currents to the ground.
     b : array of shape (n,), or mapping from nodes to values
     eps, weight, accountant
         As for `solve`.
@@ -119,7 +121,9 @@ def _rows_of(L: Any) -> int:
     """Of a matrix or graph that is still to be checked."""
     if getattr(L, "shape", ()):
         return int(L.shape[0])
-    return len(L) if hasattr(L, "__len__") else 0
+    if is_networkx(L) or isinstance(L, list | tuple):
+        return len(L)
+    return as_csr(L, "L").shape[0]  # which refuses what is no matrix, before the nodes can be blamed
 
 
 def _adrift(engine: Engine) -> np.ndarray:

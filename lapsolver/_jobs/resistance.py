@@ -14,7 +14,7 @@ from lapsolver._base.threads import Team
 from lapsolver._jobs.circuit import Circuit
 from lapsolver._jobs.inversion import exact_resistances
 from lapsolver._jobs.pairs import solved_resistances
-from lapsolver._jobs.rounding import resolves
+from lapsolver._jobs.rounding import rescaled, resolves
 from lapsolver._jobs.sketch import Sketch, most_projections
 from lapsolver._solver.solution import ConvergenceError
 
@@ -101,7 +101,7 @@ def edge_resistances(
 
 def _ends(circuit: Circuit, pairs: Any) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(pairs, np.ndarray) and pairs.shape[1:] == (2,):
-        ends: Any = pairs.ravel()
+        ends: Any = np.asarray(pairs).ravel()
     else:
         try:
             ends = [node for u, v in pairs for node in (u, v)]
@@ -116,8 +116,7 @@ def _by_inversion(circuit: Circuit, solves: float, team: Team) -> Any:
     matrix = exact_resistances(circuit.engine, solves, team)
     if matrix is None:
         return None
-    if circuit.system.exponent:
-        matrix.data = np.ldexp(matrix.data, -circuit.system.exponent)
+    matrix.data = rescaled(matrix.data, -circuit.system.exponent, _EXACT, "a resistance")
     return matrix if circuit.labels.nodes is None else circuit.on_edges(sp.triu(matrix, 1).data, 1)
 
 
@@ -133,4 +132,4 @@ def _by_solves(circuit: Circuit, ends: np.ndarray, adjacent: bool, eps: float, s
             values = Sketch(engine.suited(expected, team), ends, adjacent, seed, team).settled(eps)
     rest = np.flatnonzero(np.isnan(values))
     values[rest] = solved_resistances(engine, ends[rest], adjacent, min(eps, _LOOSEST_SOLVE), team)
-    return np.ldexp(values, -circuit.system.exponent)
+    return rescaled(values, -circuit.system.exponent, eps, "a resistance")

@@ -49,6 +49,16 @@ def test_a_light_edge_to_the_boundary_counts_and_an_untouched_component_is_nan()
     np.testing.assert_allclose(x, [0, 3, 3, 4, np.nan, np.nan], 1e-6)
 
 
+def test_answers_at_the_ends_of_float64_are_returned():
+    assert lapsolver.fiedler(gallery.path(3) * 1e-300, mass=[1e10] * 3)[0] / 1e-310 == pytest.approx(1)
+    assert effective_resistance(gallery.path(11) * 1e-307, [(0, 10)])[0] == pytest.approx(1e308)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_pairs_may_be_a_numpy_matrix():
+    np.testing.assert_allclose(effective_resistance(STEPS, np.matrix([[0, 3], [1, 2]])), [12, 10])
+
+
 @pytest.mark.parametrize(
     ("job", "message"),
     [
@@ -62,6 +72,13 @@ def test_a_light_edge_to_the_boundary_counts_and_an_untouched_component_is_nan()
         (lambda: lapsolver.harmonic_interpolation(STEPS, [0, 0], [1, 2]), "node 0 is given two"),
         (lambda: lapsolver.harmonic_interpolation(STEPS, [0, 1], [1]), "2 nodes"),
         (lambda: lapsolver.harmonic_interpolation(STEPS, [0, 1]), "mapping"),
+        (lambda: lapsolver.harmonic_interpolation(None, {0: 1}), "not NoneType"),
+        (lambda: lapsolver.harmonic_interpolation("a.mtx", {9: 1}), "not str"),
+        (lambda: effective_resistance(gallery.path(101) * 1e-307, [(0, 100)]), r"resistance of about 1e\+309"),
+        (lambda: lapsolver.edge_resistances(gallery.path(3) * 1e-310), r"resistance of about 1e\+310"),
+        (lambda: lapsolver.fiedler(gallery.path(3) * 1e300, mass=[1e-300] * 3), r"eigenvalue of about 1e\+600"),
+        (lambda: lapsolver.fiedler(gallery.path(3) * 1e-300, mass=[1e300] * 3), "eigenvalue of about 1e-600"),
+        (lambda: lapsolver.fiedler(gallery.path(3) * 1e-300, mass=[1e21] * 3), "eigenvalue of about 1e-321"),
         (lambda: lapsolver.lowest_eigenpairs(STEPS, 5), "only 4"),
         (lambda: lapsolver.fiedler([[0]]), "two nodes"),
         (lambda: lapsolver.fiedler(STEPS, mass="lumped"), "degree"),

@@ -13,6 +13,7 @@ from lapsolver._jobs.eigen.mass import Mass
 from lapsolver._jobs.eigen.pencil import Pencil, Ritz, constants
 from lapsolver._jobs.eigen.search import Search
 from lapsolver._jobs.eigen.space import Space, panels_for
+from lapsolver._jobs.rounding import rescaled
 from lapsolver._solver.solution import ConvergenceError, Solution
 from lapsolver.kernels.jobs import stacks
 from lapsolver.kernels.shared.lanes import COLUMNS
@@ -52,7 +53,7 @@ def lowest_pairs(
         if found.values.max() < 0 and found.values.size < (wanted := min(k, circuit.n - zeros)):
             found = _resolved(pencil, wanted, eps)  # more of them may come before the zeros
         values, vectors = _merged(pencil, found)
-    return values[:k], vectors[:, :k]
+    return rescaled(values[:k], circuit.system.exponent - mass.exponent, eps, "an eigenvalue"), vectors[:, :k]
 
 
 def _resolved(pencil: Pencil, wanted: int, eps: float) -> Judged:
@@ -128,9 +129,9 @@ def _judged(pencil: Pencil, ritz: Ritz, wanted: int, eps: float) -> Judged:
 
 
 def _merged(pencil: Pencil, found: Judged) -> tuple[np.ndarray, np.ndarray]:
-    """With the constants, in rising order. Each vector's first large entry is positive."""
+    """With the constants, in rising order. The vectors are in the user's units, with a positive first large entry."""
     space, zeros, exponent = pencil.space, pencil.zeros, pencil.space.mass.exponent
-    values = np.r_[np.zeros(zeros), np.ldexp(found.values, pencil.circuit.system.exponent - exponent)]
+    values = np.r_[np.zeros(zeros), found.values]
     order = np.argsort(values, kind="stable")
     places = np.argsort(order)
     leads = np.zeros((len(found.vectors), COLUMNS))
