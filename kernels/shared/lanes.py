@@ -186,6 +186,16 @@ def fold(typing: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def across(typing: Any, tile: Any) -> Any:
+    """The sum of all the entries, as a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(_add_rows(builder, args[0], 1), LANE(0))
+
+    return tile.dtype(tile), emit
+
+
+@intrinsic
 def row_of(typing: Any, tile: Any, index: Any) -> Any:
     result = Tile(tile.dtype, 1, tile.columns)
 

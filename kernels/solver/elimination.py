@@ -12,22 +12,22 @@ from __future__ import annotations
 
 from lapsolver.kernels.shared.hashing import uniform
 from lapsolver.kernels.shared.hints import prefetch
-from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, helper, int64, uint32, uint64
+from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, helper, int64, uint32
 from lapsolver.kernels.shared.lanes import row, store
 from lapsolver.kernels.shared.team import spread
 
 EXACT = 3
 """Up to this degree the clique that replaces a node has no more edges than it had, and is kept whole."""
-PINNED = 2**31
-"""Added to the degree of a node with edges that the lists do not hold."""
+LEAST_WEIGHT = 5e-324
+"""Of a new edge, which must not underflow to zero."""
 Lists = tuple[Array, Array, Array, Array]
 """(head, degree, cells, weights). A degree counts parallel edges; it is NONE for an eliminated node."""
 Factor = tuple[Array, Array, Array, Array, Array]
 
 
 @flat_kernel
-def link_edges(graph: tuple[Array, ...], first: int, copies: int, lists: Lists) -> int:
-    """Make the lists of the nodes from `first` on, with each edge split into `copies`, and return the count of edges.
+def link_edges(graph: tuple[Array, ...], copies: int, lists: Lists) -> int:
+    """Make the lists, with each edge split into `copies`, and return the count of edges.
 
     `head` starts as NONE and `degree` as zero.
     """
@@ -35,11 +35,9 @@ def link_edges(graph: tuple[Array, ...], first: int, copies: int, lists: Lists) 
     head, degree, cells, weights = lists
     h = 0
     for i in range(head.size):
-        for p in range(indptr[uint64(first + i)], indptr[uint64(first + i + 1)]):
-            j = uint32(indices[p] - first)
-            if j >= head.size:
-                degree[i] = (degree[i] + 1) | PINNED
-            elif j < i:
+        for p in range(indptr[i], indptr[i + 1]):
+            j = indices[p]
+            if j < i:
                 for _ in range(copies):
                     cells[h, 0], cells[h, 1], cells[h + 1, 0], cells[h + 1, 1] = j, head[i], i, head[j]
                     head[i], head[j], weights[h >> 1] = h, h + 1, -values[p] / copies
@@ -125,7 +123,7 @@ def _rewire(lists: Lists, star: Array, mass: Array, count: int, inverse: float, 
                 other = k + 1 if k + 1 < count else 0
                 reach = mass[other]
             j = star[other, 0]
-            weights[h >> 1] = max(mass[k] * inverse * reach / star[k, 1], 5e-324)
+            weights[h >> 1] = max(mass[k] * inverse * reach / star[k, 1], LEAST_WEIGHT)
             cells[h ^ 1, 0], cells[h, 1], head[j] = j, head[j], h
             degree[j] += 1
 
@@ -194,24 +192,19 @@ def sweep(
 
 
 @flat_kernel
-def list_remaining(graph: tuple, first: int, lists: Lists, kept: Array, cursor: Array, rows: tuple) -> None:
-    """Write the `kept` nodes' rows as CSR, parallel edges and all, with the columns that they have in `graph`."""
+def list_remaining(lists: Lists, kept: Array, cursor: Array, rows: tuple) -> None:
+    """Write the `kept` nodes' rows as CSR, parallel edges and all."""
     _, degree, cells, weights = lists
     indptr, indices, values = rows
     indptr[0] = 0
     for c in range(kept.size):
-        i, q = kept[c], indptr[c]
-        indptr[c + 1] = q + degree[i] % PINNED
-        if degree[i] >= PINNED:
-            for p in range(graph[0][first + i], graph[0][first + i + 1]):
-                if uint32(graph[1][p] - first) >= degree.size:
-                    indices[q], values[q], q = graph[1][p], graph[2][p], q + uint32(1)
-        cursor[i] = q
+        cursor[kept[c]] = indptr[c]
+        indptr[c + 1] = indptr[c] + degree[kept[c]]
     for e in range(weights.size):
         if weights[e] > 0:
             a, b = cells[2 * e, 0], cells[2 * e + 1, 0]
             p, q = cursor[a], cursor[b]
-            indices[p], values[p], indices[q], values[q] = first + b, -weights[e], first + a, -weights[e]
+            indices[p], values[p], indices[q], values[q] = b, -weights[e], a, -weights[e]
             cursor[a], cursor[b] = p + 1, q + 1
 
 

@@ -10,6 +10,8 @@ from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, float64, help
 CLASSES = 1050
 """Weights are compared by class, each a factor of 4 wide, counted down from the heaviest weight."""
 _UNSEEN, _IN_TREE = 2**16 - 1, 0
+_PLACED = 2  # in `seen`: its position is known
+_FRONT = 6  # a search whose front has one node in so many is turned round
 
 
 @helper
@@ -36,8 +38,33 @@ def _look_ahead(indptr: Array, indices: Array, values: Array, order: Array, scan
         prefetch(values, start + 8)
 
 
+@helper
+def _call_in(graph: tuple[Array, ...], seen: Array, position: Array, forest: tuple[Array, ...], size: int) -> tuple:
+    """Let each node outside the forest look for a neighbour in it, level after level, while many find one.
+
+    Where balls grow fast, that reads far fewer entries than scanning the forest's own rows. Returns the position
+    from which those may still lead to new nodes, and the forest's size.
+    """
+    indptr, indices, values, _ = graph
+    order, above, weight, _ = forest
+    n, scanned = indptr.size - 1, 0
+    while size < n and _FRONT * (size - scanned) >= n - size:
+        for k in range(scanned, size):
+            position[order[k]], seen[order[k]] = k, _PLACED
+        scanned = size
+        for i in range(n):
+            if seen[i]:
+                continue
+            for p in range(indptr[i], indptr[i + 1]):
+                if seen[indices[p]] == _PLACED:
+                    order[size], above[size], weight[size], seen[i] = i, position[indices[p]], -values[p], 1
+                    size += 1
+                    break
+    return scanned, size
+
+
 @flat_kernel
-def flood(graph: tuple[Array, ...], seen: Array, forest: tuple[Array, ...]) -> int:
+def flood(graph: tuple[Array, ...], seen: Array, position: Array, forest: tuple[Array, ...]) -> int:
     """A breadth-first forest, laid out as `grow` says, for weights that are alike. `seen` starts as zero.
 
     Each neighbour is written at the end, and kept only if it is new: so the arrays have one spare place.
@@ -47,6 +74,7 @@ def flood(graph: tuple[Array, ...], seen: Array, forest: tuple[Array, ...]) -> i
     order, above, weight, starts = forest
     n = indptr.size - 1
     size = scanned = unseen = groups = starts[0] = 0
+    called = False
     for i in range(n, seen.size):
         seen[i] = 1
     for i in range(leak.size):
@@ -54,12 +82,15 @@ def flood(graph: tuple[Array, ...], seen: Array, forest: tuple[Array, ...]) -> i
         size += leak[i] > 0
     while True:
         while scanned < size < n:
+            if _FRONT * (size - scanned) >= n and not called:
+                (scanned, size), called = _call_in(graph, seen, position, forest, size), True
+                continue
             _look_ahead(indptr, indices, values, order, scanned, size)
             i, end = order[scanned], uint64(size)
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p]
                 order[end], above[end], weight[end] = j, scanned, -values[p]
-                end += uint64(seen[j] ^ 1)
+                end += uint64(seen[j] == 0)
                 seen[j] = 1
             scanned, size = scanned + 1, int64(end)
         groups += 1

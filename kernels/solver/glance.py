@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, int64, uint64
-from lapsolver.kernels.shared.lanes import ROWS, fold, gather, leading, load, magnitude, row, store, zeros
+from lapsolver.kernels.shared.lanes import ROWS, fold, gather, gather_run, leading, load, magnitude, row, store, zeros
 from lapsolver.kernels.shared.team import part_of, share_rows, spread
 
 ENERGY, DUST, LENGTH, SQUARES, SUMS = range(5)
-_AHEAD = 512  # entries
+_AHEAD, _LONG = 512, 4 * ROWS  # entries
 
 
 @flat_kernel
@@ -34,11 +34,19 @@ def residual(
             current = own * leak[i]
             total, twice = total - current, current * own * 2.0
             slack += magnitude(total)
-        p, stop = int64(indptr[i]), int64(indptr[i + 1])
+        start, stop = int64(indptr[i]), int64(indptr[i + 1])
+        p = start
         if x.ndim == 1:  # most rows take one turn, which reads into the next row, so no branch is missed
             totals = zeros(load(x, 0))
             prefetch(values, p + _AHEAD)
             prefetch(indices, p + _AHEAD)
+            while stop - start >= _LONG and p + ROWS <= stop:
+                prefetch(values, p + _AHEAD)
+                prefetch(indices, p + _AHEAD)
+                drops = own - gather_run(x, indices, p)
+                currents = drops * load(values, p)
+                totals, energies, p = totals + currents, energies - currents * drops, p + ROWS
+                dusts += magnitude(totals)
             while p < stop and p + ROWS <= indices.size:
                 drops = own - gather(x, indices, p)
                 currents = drops * leading(load(values, p), stop - p)

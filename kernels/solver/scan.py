@@ -7,8 +7,8 @@ import numpy as np
 from lapsolver.kernels.shared.hashing import mix
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, float64, helper, int64, uint64
-from lapsolver.kernels.shared.lanes import ROWS, fold, leading, load, magnitude, number, zeros
-from lapsolver.kernels.shared.team import part_of, share, spread
+from lapsolver.kernels.shared.lanes import ROWS, across, leading, load, magnitude, zeros
+from lapsolver.kernels.shared.team import part_of, share, share_rows, spread
 
 FLAWS, ASYMMETRY, UNBALANCED, NO_SURPLUS, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(8)
 BATCH = 2048
@@ -50,7 +50,7 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
     if spread(team):
         return
     n, found, owner = indptr.size - 1, findings[part_of(team)], owners[part_of(team)]
-    first, last = share(team, n)
+    first, last = share_rows(team, indptr)  # adjacent parts agree on their border, whatever `indptr` holds
     base, found[LIGHTEST] = int64(indptr[first]), _MAGNITUDE
     flaws = unbalanced = no_surplus = 0
     for i in range(first, last):
@@ -64,7 +64,7 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
             prefetch(indices, p)
             entries = leading(load(values, p), stop - p)
             totals, sizes, p = totals + entries, sizes + magnitude(entries), p + ROWS
-        total, size = number(fold(totals)), number(fold(sizes))
+        total, size = across(totals), across(sizes)
         while p < stop:
             total, size, p = total + values[p], size + abs(values[p]), p + 1
         p = start
@@ -80,6 +80,22 @@ def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, o
             base = stop
     found[FLAWS] += uint64(flaws)
     found[UNBALANCED], found[NO_SURPLUS] = unbalanced, no_surplus
+
+
+@flat_kernel
+def summary(findings: Array) -> tuple[bool, bool, bool, bool, bool, float, float]:
+    """The findings of all parts: whether there are no FLAWS and no ASYMMETRY, whether any row is UNBALANCED or has
+    NO_SURPLUS, whether any entry is POSITIVE, and the lightest and heaviest weights."""
+    whole = findings[0]
+    for part in range(1, len(findings)):
+        for count in range(LIGHTEST):
+            whole[count] += findings[part, count]
+        whole[LIGHTEST] = min(whole[LIGHTEST], findings[part, LIGHTEST])
+        whole[HEAVIEST] = max(whole[HEAVIEST], findings[part, HEAVIEST])
+    lightest = np.inf if whole[LIGHTEST] == _MAGNITUDE else uint64(whole[LIGHTEST]).view(float64)
+    heaviest = max(0.0, -uint64(whole[HEAVIEST]).view(float64))
+    flawless, symmetric = whole[FLAWS] == 0, whole[ASYMMETRY] == 0
+    return flawless, symmetric, whole[UNBALANCED] > 0, whole[NO_SURPLUS] > 0, whole[POSITIVE] > 0, lightest, heaviest
 
 
 @flat_kernel

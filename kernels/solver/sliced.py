@@ -194,13 +194,19 @@ def fill_weights(
 
 
 @flat_kernel
-def diagonal_steps(team: int, indptr: Array, indices: Array, values: Array, step: Array) -> None:
-    """Set `step` to DAMPING over each diagonal entry, found by bisection of its sorted row."""
+def diagonal_steps(team: int, indptr: Array, indices: Array, values: Array, common: float, step: Array) -> None:
+    """Set `step` to DAMPING over each diagonal entry, found by bisection of its sorted row.
+
+    `common` is zero; or the value of every edge in a graph with no leaks, where a row's length tells.
+    """
     if spread(team):
         return
     first, last = share(team, indptr.size - 1)
     for i in range(first, last):
         p, count = uint64(indptr[i]), uint64(indptr[i + 1] - indptr[i])
+        if common and count > _ONE:
+            step[i] = DAMPING / (-common * (count - _ONE))
+            continue
         while count > _ONE:
             half = count >> _ONE
             p, count = p + half * uint64(indices[p + half] <= i), count - half

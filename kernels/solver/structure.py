@@ -7,14 +7,14 @@ from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, int64, uint64
 from lapsolver.kernels.shared.team import share_rows, spread
 
-_SAMPLES = 512
+_FEWEST_SAMPLES, _SAMPLES = 128, 512
 
 
 @flat_kernel
 def sample_rows(indptr: Array, indices: Array, values: Array, ratio: float) -> tuple:
     """The fields of a graph's `Sample`."""
     n = indptr.size - 1
-    samples = min(n, _SAMPLES)
+    samples = min(n, max(n // 16, _FEWEST_SAMPLES), _SAMPLES)
     leaves = thin = three = far = faint = edges = largest = 0
     for k in range(samples):
         i = k if n == samples else int64(mix(0, k) % uint64(n))
@@ -33,6 +33,21 @@ def sample_rows(indptr: Array, indices: Array, values: Array, ratio: float) -> t
         three += degree == 3
     samples, edges = max(samples, 1), max(edges, 1)
     return leaves / samples, thin / samples, three / samples, far / edges, faint / edges, largest
+
+
+@flat_kernel
+def filled_rows(indptr: Array) -> int:
+    count = 0
+    for i in range(indptr.size - 1):
+        count += indptr[i + 1] != indptr[i]
+    return count
+
+
+@flat_kernel
+def pick(source: Array, places: Array, out: Array) -> None:
+    """out = source[places], for which numpy would first widen the places."""
+    for k in range(places.size):
+        out[k] = source[places[k]]
 
 
 @flat_kernel

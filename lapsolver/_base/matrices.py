@@ -25,16 +25,23 @@ def is_networkx(graph: object) -> bool:
     return networkx is not None and isinstance(graph, networkx.Graph)
 
 
+def stored_entries(matrix: Any) -> int | None:
+    """Of a matrix that keeps them in one array, which need not have been checked."""
+    if getattr(matrix, "format", None) not in ("csr", "csc", "coo"):
+        return None
+    return matrix.data.size if type(matrix.data) is np.ndarray else int(np.size(matrix.data))
+
+
 def check_layout(matrix: Any, name: str) -> None:
     """Refuse a sparse or dense array for its shape, type or size, without reading its entries."""
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{name} must be a square matrix, but its shape is {matrix.shape}")
-    if matrix.dtype.kind == "c":
+    shape, kind = matrix.shape, matrix.dtype.kind
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"{name} must be a square matrix, but its shape is {shape}")
+    if kind == "c":
         raise InputError(f"{name} is complex; only real matrices are supported (pass its .real if that is all it has)")
-    if matrix.dtype.kind not in "biuf":
+    if kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {matrix.dtype}")
-    compressed = getattr(matrix, "format", None) in ("csr", "csc", "coo")
-    if matrix.shape[0] > MAX_INDEX or (compressed and np.size(matrix.data) > MAX_INDEX):
+    if shape[0] > MAX_INDEX or (stored_entries(matrix) or 0) > MAX_INDEX:
         raise InputError(f"{name} is past the limit of {MAX_INDEX:,} rows and as many stored entries")
 
 
@@ -92,7 +99,7 @@ def entry(csr: sp.csr_array, position: int) -> tuple[int, int, float]:
 def rounding_unit(matrix: Any) -> float:
     """The relative precision in which the user's entries were held."""
     dtype = np.dtype(getattr(matrix, "dtype", np.float64))
-    return max(float(np.finfo(dtype).eps) if dtype.kind == "f" else 0.0, DOUBLE)
+    return float(np.finfo(dtype).eps) if dtype.kind == "f" and dtype.itemsize < 8 else DOUBLE
 
 
 def allowed_asymmetry(size: np.ndarray | float, diagonal: np.ndarray | float, unit: float) -> np.ndarray:

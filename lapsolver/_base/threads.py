@@ -9,9 +9,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -24,7 +23,7 @@ T = TypeVar("T")
 
 _GRAIN = 3000  # matrix entries that are worth handing to another thread
 _SPLIT = 32  # grains for each thread, from which its share is cut into turns
-_WORTH_A_THREAD = 30_000  # entries that are worth starting one for
+_WORTH_A_THREAD = 60_000  # entries that are worth starting one for
 _TAPE_WORDS = 4096
 
 _leaving: set[threading.Lock] = set()
@@ -48,6 +47,36 @@ def parts_of(handle: int) -> int:
     return handle % native.MAX_PARTS if handle > 0 else 1
 
 
+class _Task(Generic[T]):
+    """A call that one thread makes and another waits for. A `Future` would cost more than many such calls take."""
+
+    _value: T
+
+    def __init__(self, call: Callable[[], T]) -> None:
+        self._call: Callable[[], T] | None = call
+        self._error: BaseException | None = None
+        self._unfinished = threading.Lock()
+        self._unfinished.acquire()
+
+    def run(self) -> None:
+        try:
+            assert self._call
+            self._value = self._call()
+        except BaseException as error:
+            self._error = error
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            self._call = None
+            self._unfinished.release()
+
+    def result(self) -> T:
+        with self._unfinished:
+            if self._error:
+                raise self._error
+            return self._value
+
+
 class Team:
     """A context in which kernels may run on up to `threads` threads, for a problem with so many matrix `entries`."""
 
@@ -62,7 +91,9 @@ class Team:
         self._mailbox[native.DISPATCH] = native.dispatcher().address
         self._mailbox[native.YIELD : native.NAP + 1] = ways_to_wait()
         self._mailbox[native.THREADS] = self.size
-        self._tasks: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
+        self._tasks: deque[_Task[Any]] = deque()
+        self._asides: deque[_Task[Any]] = deque()
+        """These wait for a worker with nothing else to do, or until their result is wanted."""
         self._workers: list[threading.Lock] = []
         self._open = True
         self.one = self._address + 1 if CAN_SPREAD else native.ALONE
@@ -100,33 +131,23 @@ class Team:
     def _serve(self, thread: int) -> None:
         while True:
             recall = int(self._mailbox[native.RECALL])
-            self._drain()
+            self._drain(self._tasks)
+            self._drain(self._asides)
             if not self._open:
                 return
             native.serve(self._address, thread, recall)
 
-    def _drain(self) -> None:
-        while self._tasks and self._open:
+    def _drain(self, queue: deque[_Task[Any]]) -> None:
+        while queue and self._open:
             try:
-                task, future = self._tasks.popleft()
+                task = queue.popleft()
             except IndexError:  # another thread took it
                 return
-            try:
-                future.set_result(task())
-            except BaseException as error:
-                future.set_exception(error)
-                if not isinstance(error, Exception):
-                    raise
+            task.run()
 
-    def _post(self, tasks: Sequence[Callable[[], T]]) -> list[Future[T]]:
-        futures: list[Future[T]] = [Future() for _ in tasks]
-        self._tasks.extend(zip(tasks, futures, strict=True))
-        self._mailbox[native.RECALL] += 1
-        return futures
-
-    def _result(self, future: Future[T]) -> T:
-        self._drain()  # what no worker has begun
-        return future.result()
+    def _result(self, queue: deque[_Task[Any]], task: _Task[T]) -> T:
+        self._drain(queue)  # what no worker has begun
+        return task.result()
 
     def handle(self, entries: int, few: bool = False) -> int:
         """A kernel's `team` argument, for work on so many entries.
@@ -139,18 +160,27 @@ class Team:
             return self._address + native.TURNS * self.size
         return self._address + max(1, min(self.size, entries // _GRAIN))
 
-    def aside(self, task: Callable[[], T]) -> Callable[[], T]:
-        """Start a sequential task on a worker, whose parts the caller takes meanwhile. Returns a wait for it."""
-        if not self._workers:
-            result = task()
-            return lambda: result
-        return partial(self._result, self._post([task])[0])
+    def aside(self, call: Callable[[], T], patient: bool = False) -> Callable[[], T]:
+        """Start a sequential call on a worker, whose parts the caller takes meanwhile. Returns a wait for it.
 
-    def each(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Run independent, sequential tasks on whichever threads are free; or in turn, if they go on a tape."""
-        if len(tasks) == 1 or not self._workers or self._mailbox[native.TAPE]:
-            return [task() for task in tasks]
-        return [self._result(future) for future in self._post(tasks)]
+        A `patient` one lets the calls of the next `each` go first.
+        """
+        if not self._workers:
+            result = call()
+            return lambda: result
+        task = _Task(call)
+        self._asides.append(task)
+        self._mailbox[native.RECALL] += not patient
+        return partial(self._result, self._asides, task)
+
+    def each(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        """Make independent, sequential calls on whichever threads are free; or in turn, if they go on a tape."""
+        if len(calls) == 1 or not self._workers or self._mailbox[native.TAPE]:
+            return [call() for call in calls]
+        tasks = [_Task(call) for call in calls]
+        self._tasks.extend(tasks)
+        self._mailbox[native.RECALL] += 1
+        return [self._result(self._tasks, task) for task in tasks]
 
     def taped(self, calls: Callable[[], None]) -> Callable[[], None]:
         """Record `calls`, which must only call threaded kernels on arrays it keeps alive, to repeat without Python."""

@@ -33,6 +33,12 @@ def _leaky_grid() -> sp.csr_array:
     return gallery.reweighted(gallery.grid(20, 20), 10) + sp.eye_array(400)
 
 
+def _communities() -> sp.csr_array:
+    """Small cliques: the neighbourhoods in a graph that is nearly a tree."""
+    near = abs(gallery.tree(5000, 500))
+    return lapsolver.laplacian(near @ near)
+
+
 def _blocks() -> None:
     for L in (gallery.mesh(_LARGE), gallery.grid(50, 100), gallery.tree(_LARGE, 500)):
         _solve(L, 17, eps=1e-3, method="multigrid")
@@ -110,6 +116,7 @@ _GRAPHS: dict[str, Callable[[], sp.csr_array]] = {
     "faint": lambda: gallery.reweighted(gallery.expander(4000), 14),
     "dense": lambda: gallery.cliques(4, 50),
     "leaky": _leaky_grid,
+    "communities": _communities,
 }
 FIRST_SOLVES: dict[str, Callable[[], None]] = {
     name: functools.partial(lambda make: _solve(make()), make) for name, make in _GRAPHS.items()

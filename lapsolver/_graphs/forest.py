@@ -38,7 +38,7 @@ class Forest:
         n, source = graph.n, (*graph.arrays, graph.leak)
         order, above, weight, starts = arrays = *np.empty((2, n + 1), INDEX), np.empty(n + 1), np.empty(n + 2, INDEX)
         if by_hops(heaviest, lightest):
-            search = partial(forest.flood, source, np.zeros(n + ghosts, np.uint8), arrays)
+            search = partial(forest.flood, source, np.zeros(n + ghosts, np.uint8), np.empty(n, INDEX), arrays)
         else:
             most_offers = graph.entries // 2 + graph.leak.size
             offers = np.empty((most_offers, 3), INDEX), np.empty(most_offers), np.empty((forest.CLASSES + 2, 2), INDEX)

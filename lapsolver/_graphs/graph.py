@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from lapsolver._base.matrices import row_numbers
 from lapsolver._base.threads import Team
 from lapsolver._graphs.link import SHARED_MEMORY, Link
 from lapsolver.kernels.solver import structure
@@ -58,9 +59,7 @@ class Graph:
 
     @cached_property
     def edges(self) -> int:
-        return (
-            self.entries - (int(np.count_nonzero(self.indptr[1:] != self.indptr[:-1])) if self.diagonal else 0)
-        ) // 2
+        return (self.entries - (structure.filled_rows(self.indptr) if self.diagonal else 0)) // 2
 
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,6 +71,10 @@ class Graph:
 
     def degrees(self) -> np.ndarray:
         return np.maximum(np.diff(self.indptr).astype(np.int64) - self.diagonal, 0)
+
+    def weighted_degrees(self) -> np.ndarray:
+        """The sum of the weights at each node, without its leak."""
+        return np.bincount(row_numbers(self.indptr), np.maximum(-self.values, 0), self.n)
 
     def adjacency(self) -> sp.csr_array:
         weights = np.maximum(-self.values, 0)

@@ -122,7 +122,7 @@ class RowOperator(Operator):
         layout = Layout.natural(graph.n)
         step = np.zeros(layout.size)
         common = float(graph.values[:2].min()) if graph.alike and graph.indptr[1] > 1 else 0.0
-        sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, step)
+        sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, 0.0 if graph.leak.size else common, step)
         return cls(layout, (*graph.arrays, graph.leak, common), step, graph.link)
 
     def refreshed(self, graph: Graph, team: Team) -> Operator:

@@ -12,7 +12,7 @@ from lapsolver._base.limits import memory_limit
 from lapsolver._graphs.graph import INDEX
 from lapsolver._jobs.distortion import engine_for
 from lapsolver._jobs.traffic import Traffic
-from lapsolver._levels.factor import Eliminator
+from lapsolver._levels.sampling import Eliminator
 from lapsolver._methods.paper.multigraph import Multigraph, Run
 from lapsolver._methods.paper.sketches import free_graph
 from lapsolver.kernels.shared.lanes import COLUMNS

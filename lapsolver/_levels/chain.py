@@ -74,10 +74,11 @@ class ConjugateGradients(Loop):
 
     def run(self, reduction: np.ndarray, most: int, patience: float, report: Report) -> tuple[int, bool]:
         gains = np.empty((64, reduction.size))  # what each step took off each column's squared error
-        allowed = patience * max(-math.log10(reduction.min()), 1)
+        allowed = patience * max(-math.log10(min(reduction.tolist())), 1)
         self._step(True)
         gains[0] = self._gain
         steps = next_forecast = 1
+        first = latest = sum(self._gain.tolist())
         while steps < most:
             if steps >= next_forecast:
                 next_forecast += steps // 64 + 1
@@ -94,7 +95,8 @@ class ConjugateGradients(Loop):
             self._next()
             gains[steps] = self._gain
             steps += 1
-            if self._single and 2 * gains[steps - 2].sum() < gains[steps - 1].sum() < 1e-6 * gains[0].sum():
+            before, latest = latest, sum(self._gain.tolist())
+            if self._single and 2 * before < latest < 1e-6 * first:
                 break  # small steps that grow again are following float32's rounding: start from a true residual
         return steps, False
 

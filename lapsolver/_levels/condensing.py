@@ -20,19 +20,21 @@ _UPDATES = 6  # at most, for each entry of the graph
 
 def condense(graph: Graph, waiting: np.ndarray | None = None) -> tuple[Factor, Graph]:
     """Try each of `waiting` once, in order; by default the nodes from the least degree up."""
-    n, leak = graph.n, graph.leak.copy()
+    n, entries, leak = graph.n, graph.entries, graph.leak.copy()
     if waiting is None:
-        degrees = np.minimum(np.diff(graph.indptr), _IN_CLIQUE + 1).astype(np.uint8)
-        waiting = degrees.argsort(kind="stable")[: np.count_nonzero(degrees <= _IN_CLIQUE)].astype(INDEX)
-    rows, limits = empty_rows(n, graph.entries), (_LOW, _IN_CLIQUE, min(_UPDATES * graph.entries, NONE - graph.entries))
-    links = np.full(n, NONE, INDEX), np.empty((graph.entries, 2), INDEX), np.empty(n)
-    seen, _, _ = scratch = np.zeros(n, INDEX), np.empty(n + 1, INDEX), np.zeros(n)
+        waiting = np.empty(n, INDEX)
+        waiting = waiting[: condensing.by_degree(graph.indptr, np.zeros(_IN_CLIQUE + 2, INDEX), waiting)]
+    limits = _LOW, _IN_CLIQUE, min(_UPDATES * entries, NONE - entries)
+    rows, links = empty_rows(n, entries), (np.empty(n, INDEX), np.empty((entries, 2), INDEX))
+    total, found, pivots = scratch = np.empty(n + 1), np.empty(n + 1, INDEX), np.empty(n)
     count, updates = condensing.eliminate(graph.arrays, leak, waiting, limits, rows, links, scratch)
+    rows = first_rows(rows, count)
+    del links
 
-    kept, number = np.flatnonzero(seen != NONE).astype(INDEX), np.empty(n, INDEX)
-    number[kept] = np.arange(kept.size, dtype=INDEX)
-    room = min(graph.entries + updates, kept.size**2)
-    indptr, indices, values = core = np.empty(kept.size + 1, INDEX), np.empty(room, INDEX), np.empty(room)
-    condensing.remainder(graph.arrays, kept, number, rows, links, scratch, core)
-    factor = Factor((Block(first_rows(rows, count), (CONDENSING, n, graph.edges)),), kept)
-    return factor, Graph(indptr, indices[: indptr[-1]], values[: indptr[-1]], leak[kept] if leak.size else NO_LEAK)
+    left, places = n - count, rows[2].size + 1
+    kept, room = np.empty(left, INDEX), min(entries + updates, left**2) + 1
+    cliques = np.empty(places, INDEX), np.empty(places), np.empty(count + 1, INDEX), np.empty((places, 3), INDEX)
+    indptr, indices, values = core = np.empty(left + 1, INDEX), np.empty(room, INDEX), np.empty(room)
+    condensing.remainder(graph.arrays, rows, (total, found[:n], pivots, np.zeros(left, INDEX)), cliques, kept, core)
+    factor, end = Factor((Block(rows, (CONDENSING, n, graph.edges)),), kept), indptr.item(-1)
+    return factor, Graph(indptr, indices[:end], values[:end], leak.take(kept) if leak.size else NO_LEAK)

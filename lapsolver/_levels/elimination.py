@@ -12,7 +12,8 @@ from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Pass, Workspace, nothing
 from lapsolver._graphs.graph import Graph
 from lapsolver._graphs.operator import Layout, Operator
-from lapsolver._levels.factor import Block, Factor, factor_dense
+from lapsolver._levels.dense import factor_dense
+from lapsolver._levels.factor import Block, Factor, picked
 from lapsolver._levels.level import Level, Row
 from lapsolver._levels.peeling import peel
 from lapsolver.kernels.solver import cycle, elimination
@@ -30,7 +31,7 @@ class Substitution:
             self.steps[-1].append(block)
         self.kept = factor.kept
         if below is not None:
-            self.kept = below.layout.order if factor.kept is None else factor.kept[below.layout.order]
+            self.kept = below.layout.order if factor.kept is None else picked(factor.kept, below.layout.order)
 
     def forward(self, work: Workspace, v: np.ndarray) -> None:
         for step in self.steps:

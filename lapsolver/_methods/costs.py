@@ -16,6 +16,9 @@ from lapsolver._methods.shapes import Shape, is_strip, shape_of
 BYTES = 10
 """For each entry of a factor, with its share of the indices."""
 
+FEWEST_IN_A_BLOCK = 3
+"""Fewer columns are quicker one by one."""
+
 _SETUP, _REFRESH = 14, 7  # of levels, for each entry of the graph
 _SOLVE, _COLUMN = (12, 45), (2, 25)  # iterative, alone and in a block: for each entry of the graph, and each node
 _ANALYSIS, _NARROW_ANALYSIS = 65, 15  # for each entry of the graph
@@ -28,7 +31,6 @@ _NARROW_STEPS = 3  # times the usual, on a strip
 _UNPEELED, _LEAST_UNPEELED = 4, 0.25  # the share of a graph that peeling leaves: for each cycle a node, and at least
 _FEW_SOLVES = 64  # beside which even a search of the graph is a cost
 _DENSE_PART = 0.1  # of an expander's nodes, at least
-_FEWEST_IN_A_BLOCK = 3
 
 
 class Work(NamedTuple):
@@ -40,7 +42,7 @@ class Work(NamedTuple):
 
     @classmethod
     def of(cls, solves: int, columns: int, reweighted: bool = False) -> Work:
-        return cls(solves * columns, columns >= _FEWEST_IN_A_BLOCK, reweighted)
+        return cls(solves * columns, columns >= FEWEST_IN_A_BLOCK, reweighted)
 
 
 class Budget(NamedTuple):

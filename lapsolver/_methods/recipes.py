@@ -25,6 +25,7 @@ ON_A_NETWORK = ("chebyshev", "gather")
 METHODS = ("auto", *RECIPES, "direct", "minor", *ON_A_NETWORK)
 
 _UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
+_NEARLY_OUTRIGHT = 8000  # nodes left by peeling, up to which condensing may bring an exact factor within reach
 _SCATTERED = 100_000  # nodes, up to which condensing leaves so few that their numbering does not matter
 _SMALL_CORE = 0.2  # of the entries, under which float32 saves less in the loop than its second correction costs
 
@@ -64,7 +65,8 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
             if factor := setup.outright(graph):
                 return "cholesky", Chain(exact.then(factor), None)
             shape = shape_of(graph)
-        if shape is Shape.COMMUNITIES:
+        nearly_outright = exact.blocks and shape is Shape.OTHER and graph.n <= _NEARLY_OUTRIGHT
+        if shape is Shape.COMMUNITIES or nearly_outright:
             return _condensed(system, exact, graph, None, setup)
         if shape is Shape.EXPANDER:
             return "jacobi", jacobi_chain(exact, graph, setup)

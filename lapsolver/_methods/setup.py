@@ -16,23 +16,28 @@ from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver._graphs.operator import Operator, RowOperator
 from lapsolver._graphs.thinning import thinned_operator
 from lapsolver._levels.contraction import Contraction
-from lapsolver._levels.factor import NO_FACTOR, Block, Factor, factor_dense, factor_within, sample
+from lapsolver._levels.dense import factor_dense, factor_within
+from lapsolver._levels.factor import NO_FACTOR, Block, Factor
 from lapsolver._levels.level import Level
-from lapsolver._levels.peeling import peel, strip_trees
+from lapsolver._levels.peeling import peel, range_count, strip_trees
 from lapsolver._levels.revisit import Revisit
+from lapsolver._levels.sampling import sample
 from lapsolver._methods.parameters import Parameters
 from lapsolver._methods.shapes import LONG_ROW
 from lapsolver._systems.system import System
 
 PEELED = 0.8
 """A peeling that leaves a greater share of the nodes was not worth it."""
+CACHED = 20_000
+"""Nodes whose vectors stay in cache, in any order and in float64."""
 
 _SINGLE_RANGE = 1e7
-_OUTRIGHT, _OUTRIGHT_UPDATES = 3000, 700_000  # nodes, and arithmetic
+_OUTRIGHT = (300, 300), (700, 30), (3000, 8)  # nodes, and entries for each
+_OUTRIGHT_UPDATES = 700_000
 _ENDING, _ENDING_UPDATES = 700, 200_000
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _MOSTLY_LEAVES = 0.5  # of the nodes
-_CACHED = 20_000  # nodes whose vectors stay in cache in any order
+_SCATTERED = 0.5  # of the edges, that leap far in the numbering
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,20 @@ _SAMPLED = Stage("cholesky", patience=12), Stage("cholesky", copies=4)
 def precision_for(system: System, n: int) -> type:
     """float32 halves the traffic but takes two corrections, and loses weights that are far lighter than the rest."""
     narrow = system.heaviest <= _SINGLE_RANGE * system.lightest and system.certified
-    return np.float32 if narrow and n > _CACHED else np.float64
+    return np.float32 if narrow and n > CACHED else np.float64
+
+
+def _is_thin(graph: Graph) -> bool:
+    return (graph.sample.thin + graph.sample.three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
+
+
+def _needs_localising(graph: Graph) -> bool:
+    return graph.n > CACHED and (graph.sample.far >= _SCATTERED or graph.sample.leaves >= _MOSTLY_LEAVES)
+
+
+def starts_in_ranges(graph: Graph) -> bool:
+    """Whether a chain's first step would be to peel it on all threads, which leaves none for other work."""
+    return _is_thin(graph) and not _needs_localising(graph) and range_count(graph) > 1
 
 
 class InnerSolver(Protocol):
@@ -107,24 +125,21 @@ class Setup:
 
     def is_thin(self, graph: Graph) -> bool:
         """Whether peeling would remove enough of the work to pay for itself."""
-        return (graph.sample.thin + graph.sample.three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
+        return _is_thin(graph)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
         """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first.
 
         They go in any case if most nodes are leaves, which are stripped much quicker than they are peeled.
         """
-        if graph.n <= _CACHED:
-            return NO_FACTOR, graph
-        scattered = graph.sample.far >= 0.5
-        if not scattered and graph.sample.leaves < _MOSTLY_LEAVES:
+        if not _needs_localising(graph):
             return NO_FACTOR, graph
         if graph.sample.leaves * graph.n * _LEAFY >= graph.entries:
             block, graph, degrees = strip_trees(graph)
             blocks: tuple[Block, ...] = (block,)
         else:
             blocks, degrees = (), graph.degrees().astype(INDEX)
-        order = self.forest().order if scattered else np.arange(graph.n, dtype=INDEX)
+        order = self.forest().order if graph.sample.far >= _SCATTERED else np.arange(graph.n, dtype=INDEX)
         kept, graph = graph.renumbered(order, degrees, self.team)
         return Factor(blocks, kept), graph
 
@@ -139,12 +154,12 @@ class Setup:
 
     def outright(self, graph: Graph) -> Factor | None:
         """An exact factor, if the graph is so small and sparse that building levels would take longer."""
-        hopeful = graph.n <= _OUTRIGHT and graph.entries <= 8 * graph.n
+        hopeful = any(graph.n <= nodes and graph.entries <= row * graph.n for nodes, row in _OUTRIGHT)
         return factor_within(graph, _OUTRIGHT_UPDATES) if hopeful else None
 
     def ending(self, graph: Graph) -> Factor | None:
         """An exact factor of a coarse graph, if it is quicker to make and to apply than more levels."""
-        return factor_within(graph, _ENDING_UPDATES) if graph.n <= _ENDING else None
+        return factor_within(graph, _ENDING_UPDATES, tiled=False) if graph.n <= _ENDING else None
 
     def clusters(self, graph: Graph) -> Clusters:
         return find_clusters(graph, self.team)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lapsolver._base.threads import parts_of
 from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.components import Components
 from lapsolver._graphs.forest import Forest
+from lapsolver._graphs.graph import Graph
 from lapsolver._systems.system import System
 from lapsolver.kernels.solver import certificate, glance, vectors
 from lapsolver.kernels.solver.certificate import UNIT
@@ -28,6 +30,16 @@ UNDERFLOW = 2.0**-490
 def relative(error: float, norm: float) -> float:
     """A bound on the error over the solution's norm, from one on the error and one on x's norm."""
     return error / (norm - error) if error < norm else math.inf
+
+
+def margin_of(graph: Graph) -> float:
+    """A factor that covers the rounding of any sum of non-negative terms over the graph."""
+    return 1 + 4 * UNIT * (graph.entries + graph.n + 8)
+
+
+def rounding_of(dust: Any, reach: float) -> Any:
+    """What plain sums may hide of an error's L-norm. A current is at most the sums before and after it."""
+    return dust * (3 * reach) + UNDERFLOW
 
 
 @dataclass(frozen=True)
@@ -45,11 +57,16 @@ class Verdict:
         return np.array([*map(relative, self.error.tolist(), self.norm.tolist())])
 
 
+def in_order(parts: np.ndarray) -> np.ndarray:
+    """The sum over the first axis, in order. numpy's order depends on the shape."""
+    return parts[0] if len(parts) == 1 else np.add.accumulate(parts)[-1]
+
+
 def merged(figures: np.ndarray) -> np.ndarray:
     """`vectors.FIGURES` of a whole, from a row of them for each piece."""
     if len(figures) == 1:
         return figures[0]
-    return np.concatenate([figures[:, :SUM].max(axis=0), figures[:, SUM:].sum(axis=0)])
+    return np.concatenate([figures[:, :SUM].max(axis=0), in_order(figures[:, SUM:])])
 
 
 class Certifier:
@@ -68,7 +85,7 @@ class Certifier:
         self._team = work.handle(self.graph.entries)
         self._parts = parts_of(self._team)
         self._nothing = work.vector(0)
-        self._margin = 1 + 4 * UNIT * (self.graph.entries + self.graph.n + 8)  # for sums of non-negative terms
+        self._margin = margin_of(self.graph)
 
     @cached_property
     def _flow(self) -> np.ndarray:
@@ -80,7 +97,6 @@ class Certifier:
 
     @property
     def margin(self) -> float:
-        """A factor that covers the rounding of any sum of non-negative terms over the graph."""
         return self._margin
 
     def _partial(self, rows: int) -> np.ndarray:
@@ -89,7 +105,7 @@ class Certifier:
     def _total(self, partial: np.ndarray, by_group: bool = False) -> np.ndarray:
         sums, link = partial.reshape(self._parts, -1, self.work.words), self.graph.link
         (link.group_totals if by_group else link.total)(sums)
-        return sums[0] if self._parts == 1 else sums.sum(axis=0)
+        return in_order(sums)
 
     def means(self, v: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
         """Add `added` to v, and return its mean on each group, with zero for the grounded one."""
@@ -122,9 +138,7 @@ class Certifier:
         return int(np.lexsort((self._degrees(), -excess))[0]) % self.system.n
 
     def _degrees(self) -> np.ndarray:
-        graph = self.graph
-        rows = np.repeat(np.arange(graph.n), np.diff(graph.indptr).astype(np.int64))
-        return np.bincount(rows, np.maximum(-graph.values, 0), graph.n) + (graph.leak if graph.leak.size else 0)
+        return self.graph.weighted_degrees() + (self.graph.leak if self.graph.leak.size else 0)
 
     def over_groups(self, values: np.ndarray) -> np.ndarray:
         """The sum over all nodes of a value that each group has."""
@@ -198,7 +212,7 @@ class Certifier:
         glance.residual(self._team, (*graph.arrays, graph.leak), self.forest.group, b, shaped, x, r, sums)
         twice, rounded, length, squares = self._total(sums)
         norm, dust, reach = np.sqrt(twice / 2), UNIT * rounded, self.components.reach
-        rounding = dust * (3 * reach) + UNDERFLOW  # a current is at most the sums before and after it
+        rounding = rounding_of(dust, reach)
         error = length * reach + rounding
         if any(e > eps / 2 * x + 2 * UNDERFLOW for e, x in zip(error.tolist(), norm.tolist(), strict=True)):
             error = np.fmin(error, np.sqrt(self.route(r)[0]) + rounding)

@@ -52,6 +52,11 @@ class Reading(NamedTuple):
         return np.where(met, 0.0, np.fmin(self.bound / self.allowed, np.inf))
 
 
+def mean_bound(total: Any, largest: Any, size: Any, margin: float) -> Any:
+    """A bound on x's mean, which should be zero. A sum of n terms is off by at most n² roundings of the largest."""
+    return abs(total) * (margin / size) + largest * (margin * UNIT * size)
+
+
 class Gauge:
     """Bounds the error at the nodes, for one certifier's vectors."""
 
@@ -101,7 +106,7 @@ class Gauge:
         bound = verdict.error * self._reach
         if r is not None:
             bound = np.fmin(bound, self._local(verdict, r, figures[:, SIZE], largest))
-        bound += np.where(sizes > 0, self._mean(figures[:, SUM], largest, sizes), 0.0)
+        bound += np.where(sizes > 0, mean_bound(figures[:, SUM], largest, sizes, self._margin), 0.0)
         return self.reading(bound, x, figures)
 
     def _read_one(self, errors: np.ndarray, extent: np.ndarray) -> tuple[list[float], list[float]]:
@@ -111,7 +116,7 @@ class Gauge:
         bounds, excesses = [], []
         for k, (error, high, negated_low, total) in enumerate(zip(errors.tolist(), *extent.tolist(), strict=True)):
             largest = max(high, negated_low)
-            bound = error * reach + (self._mean(total, largest, size) if size else 0.0)
+            bound = error * reach + (mean_bound(total, largest, size, self._margin) if size else 0.0)
             if atol is None and share is not None:
                 allowed = max(share * (high + negated_low), self._rounding * largest)
             else:
@@ -119,10 +124,6 @@ class Gauge:
             bounds.append(bound if bound < math.inf else math.inf)
             excesses.append(0.0 if bounds[k] <= allowed else bounds[k] / allowed if allowed > 0 else math.inf)
         return bounds, excesses
-
-    def _mean(self, total: Any, largest: Any, size: Any) -> Any:
-        """A bound on x's mean, which should be zero. A sum of n terms is off by at most n² roundings of the largest."""
-        return abs(total) * (self._margin / size) + largest * (self._margin * UNIT * size)
 
     def _local(self, verdict: Verdict, r: np.ndarray, length: np.ndarray, largest: np.ndarray) -> np.ndarray:
         """A bound from each component's own residual, whose 1-norm is `length`."""

@@ -7,7 +7,7 @@ import itertools
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from lapsolver._methods.costs import BY_NAME, Budget, Work, budget_for
 from lapsolver._methods.network.setup import NetworkSetup
 from lapsolver._methods.parameters import Parameters
 from lapsolver._methods.recipes import build_chain, refresh_chain
-from lapsolver._methods.setup import Setup, Stage
+from lapsolver._methods.setup import Setup, Stage, starts_in_ranges
 from lapsolver._proof.certificate import Certifier
 from lapsolver._proof.signed import signed_certifier
 from lapsolver._solver.goal import Goal
@@ -39,6 +39,13 @@ _DIRECT = Stage("direct")
 _LAST_RESORT = Work(2000)  # whose cost a factor may have when every iteration has stalled
 _MOST_DRIFT = 256  # between the weight that grew most and the one that grew least, for clusters to be reused
 _STALE_PATIENCE = 15
+
+
+class Start(NamedTuple):
+    """The first stage's attempt, and a wait for the forest."""
+
+    attempt: Attempt
+    forest: Callable[[], Forest]
 
 
 class Engine:
@@ -63,10 +70,12 @@ class Engine:
         solves: int = 1,
         columns: int = 1,
         progress: Callable[[int, float], object] | None = None,
+        start: Start | None = None,
     ) -> None:
         """`previous` is an engine for the same pattern, whose work is reused if the weights have not moved far.
 
         So many `solves` are expected, each of so many `columns`. `progress` hears of a long factorisation.
+        The caller may have made a `start` already.
         """
         if system.stiffness is None:
             from lapsolver._proof.routing import routed  # a plain solve has no use for it
@@ -78,6 +87,8 @@ class Engine:
         self._built: dict[Stage, Attempt] = {}
         self._lock = threading.RLock()
         self.stages = self._plan()
+        if start:
+            self._built[self.stages[0]], self._growing = start
         reweighted = previous is not None and previous.system.graph.indices is system.graph.indices
         if reweighted and previous and previous._factoring:
             self._factoring = previous._factoring.reweighted(system)
@@ -125,16 +136,19 @@ class Engine:
         self.first = self.attempt(_DIRECT, team)
         self.stages = [_DIRECT, *(stage for stage in self.stages if stage != _DIRECT)]
 
-    def _grow_forest(self, team: Team) -> Callable[[], Forest]:
+    def _grow_forest(self, team: Team, patient: bool = False) -> Callable[[], Forest]:
         """Start it on a worker, unless that is done, and return a wait for it."""
         system = self.system
         lightest = system.lightest if system.graph.link.silent else 0.0  # a network is charged for the heaviest edges
-        self._growing = self._growing or team.aside(Forest.planted(system.graph, system.heaviest, lightest))
+        if not self._growing:
+            self._growing = team.aside(Forest.planted(system.graph, system.heaviest, lightest), patient)
         return self._growing
 
     def _start(self, team: Team) -> None:
         """Grow the forest beside the first chain."""
-        link, growing = self.system.graph.link, self._grow_forest(team)
+        graph, link = self.system.graph, self.system.graph.link
+        peels = link.silent and self.stages[0].method in ("auto", "multigrid", "cholesky")
+        growing = self._grow_forest(team, patient=team.size > 1 and peels and starts_in_ranges(graph))
         self.first = self.attempt(self.stages[0], team)
         self.forest = growing()
         self._growing = None
@@ -219,10 +233,7 @@ class Engine:
             if stage not in self._built:
                 link = self.system.graph.link
                 with link.scope("setup"), link.scope(stage.method):
-                    method, chain = self._build(stage, team)
-                cheap_steps = stage.method == "auto" and method == "jacobi"
-                patience = 2 * stage.patience if cheap_steps else stage.patience
-                self._built[stage] = Attempt(method, chain, patience)
+                    self._built[stage] = Attempt.of(stage, *self._build(stage, team))
             return self._built[stage]
 
     def attempts(self, team: Team) -> Iterator[Attempt]:

@@ -52,6 +52,11 @@ class Goal:
         return cls(eps, rtol, maxiter, progress or None, atol, nodes=rtol is None)
 
     @property
+    def plain(self) -> bool:
+        """Whether a user asked for `eps` and nothing else."""
+        return self.rtol is None and self.atol is None and self.maxiter is None and self.progress is None
+
+    @property
     def tolerance(self) -> float:
         return self.eps if self.rtol is None else self.rtol
 

@@ -11,6 +11,7 @@ import numpy as np
 from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Workspace
 from lapsolver._levels.chain import BoundChain
+from lapsolver._methods.costs import FEWEST_IN_A_BLOCK
 from lapsolver._proof.certificate import Certifier
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.refinement import Attempt, Refinement
@@ -23,8 +24,6 @@ from lapsolver.kernels.shared.lanes import COLUMNS
 
 if TYPE_CHECKING:
     from lapsolver._solver.finish import Finisher
-
-_FEWEST_IN_A_BLOCK = 3  # fewer columns are quicker one by one
 
 
 class Prepared(Protocol):
@@ -99,7 +98,7 @@ def _is_final(solved: _Solved) -> bool:
 def _panels(count: int) -> Iterator[tuple[slice, tuple[int, ...]]]:
     """Each panel's columns, and the `tail` of its workspace."""
     start = 0
-    while count - start >= _FEWEST_IN_A_BLOCK:
+    while count - start >= FEWEST_IN_A_BLOCK:
         yield slice(start, start + COLUMNS), (COLUMNS,)
         start += COLUMNS
     for column in range(start, count):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lapsolver._levels.chain import BoundChain, Chain
+from lapsolver._methods.setup import Stage
 from lapsolver._proof.certificate import Certifier, Verdict
 from lapsolver._proof.nodes import Allowance, Gauge
 from lapsolver._solver.goal import Goal
@@ -15,7 +16,9 @@ from lapsolver._solver.solution import Solution
 from lapsolver._solver.standing import BOUND, EXCESS, RESIDUAL, Column, Standing, every, some
 from lapsolver.kernels.solver.certificate import UNIT
 
-_LOOSENESS = 20  # a first guess at the certificate's bound over the true error
+LOOSENESS = 20
+"""A first guess at the certificate's bound over the true error."""
+
 _AIM = 0.6  # of the tolerance, since the loop only estimates its error
 _CAREFUL = 1e-3, 1e-5  # the gain of a correction that also tightens the bound, and of the next if that was too little
 _LEAST_GAIN = 0.3
@@ -31,6 +34,11 @@ class Attempt:
     method: str
     chain: Chain
     patience: float
+
+    @classmethod
+    def of(cls, stage: Stage, method: str, chain: Chain) -> Attempt:
+        cheap_steps = stage.method == "auto" and method == "jacobi"
+        return cls(method, chain, 2 * stage.patience if cheap_steps else stage.patience)
 
 
 class Refinement:
@@ -131,7 +139,7 @@ class Refinement:
         if careful or not chain.operator:
             return np.full(self.size.size, _CAREFUL[careful - 1])
         verdict, tolerance, standing = self.verdict, self.goal.tolerance, self.standing
-        from_zero = max(tolerance / _LOOSENESS, _FINEST)
+        from_zero = max(tolerance / LOOSENESS, _FINEST)
         if verdict is None:
             needed = np.full(self.size.size, from_zero)
         elif self.goal.rtol is None:

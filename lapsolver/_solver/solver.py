@@ -18,11 +18,12 @@ from lapsolver._solver.goal import Goal, Progress
 from lapsolver._solver.options import Options
 from lapsolver._solver.panels import solve_columns
 from lapsolver._solver.preparing import Engines, hold, prepared, read_system, warn_unproved
+from lapsolver._solver.small import is_small, solve_small, start_on
 from lapsolver._solver.solution import Solution, require_converged, shaped
 from lapsolver._systems.labels import Fixed, Labels
 from lapsolver._systems.laplacian import laplacian, matrix_of
 from lapsolver._systems.pattern import Pattern, with_zero_edges
-from lapsolver._systems.system import detached, entries_of
+from lapsolver._systems.system import System, detached, entries_of
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -227,8 +228,25 @@ def solve(
     """
     goal = Goal.checked(eps, rtol, maxiter, progress, atol)
     options = Options.checked(method, seed, accountant, threads)
+    if options.method == "auto" and accountant is None and x0 is None and fixed is None and goal.plain:
+        return _solve_plainly(L, b, goal, options, weight)
     solution, _ = solve_once(L, b, goal, options, weight, x0, fixed)
     return require_converged(solution, eps, rtol, atol)
+
+
+def _solve_plainly(L: Any, b: Any, goal: Goal, options: Options, weight: str | None) -> Any:
+    """A small system may need no engine. If it does after all, that takes over the start."""
+    matrix = matrix_of(L, weight)
+    with Team(options.threads, entries_of(matrix)) as team:
+        system = read_system(matrix, team, borrow=True)
+        if not is_small(system, b):
+            solution, _ = _solve_system(system, Labels(L, system.n), b, goal, options, team)
+            return require_converged(solution, goal.eps, None)
+        start = start_on(system, options.seed, team)
+        if (x := solve_small(system, start, b, goal, team)) is not None:
+            return x
+        engine = Engine(system, "auto", options.seed, team, start=start)
+        return require_converged(answer(engine, Caller(Labels(L, system.n)), b, None, goal, team), goal.eps, None)
 
 
 def solve_once(
@@ -238,11 +256,16 @@ def solve_once(
     matrix = matrix_of(L, weight)
     with Team(options.threads, entries_of(matrix)) as team:
         system = read_system(matrix, team, borrow=True)
-        labels = Labels(L, system.n)
-        held = None if fixed is None else labels.fixed(fixed)
-        columns = b.shape[1] if getattr(b, "ndim", 0) == 2 else 1
-        engine = prepared(hold(system, held, team), options, team, columns=columns, progress=goal.progress)
-        solution = answer(engine, Caller(labels), b, x0, goal, team, held)
+        return _solve_system(system, Labels(L, system.n), b, goal, options, team, x0, fixed)
+
+
+def _solve_system(
+    system: System, labels: Labels, b: Any, goal: Goal, options: Options, team: Team, x0: Any = None, fixed: Any = None
+) -> tuple[Solution, Engine]:
+    held = None if fixed is None else labels.fixed(fixed)
+    columns = b.shape[1] if getattr(b, "ndim", 0) == 2 else 1
+    engine = prepared(hold(system, held, team), options, team, columns=columns, progress=goal.progress)
+    solution = answer(engine, Caller(labels), b, x0, goal, team, held)
     if not solution.certified:
         warn_unproved(engine.system, solution.residual)
     return solution, engine

@@ -171,7 +171,7 @@ class Transform:
         energy = abs(np.einsum("ic,ic->c", np.ldexp(demand / unit, -system.exponent), y / unit))
         change = change / unit
         leak = graph.leak[: system.n] if graph.leak.size else np.zeros(system.n)
-        spent = np.einsum("i,ic->c", 2 * system.degrees()[: system.n] + leak, change**2)
+        spent = np.einsum("i,ic->c", 2 * graph.weighted_degrees()[: system.n] + leak, change**2)
         if known and (spent > _NEGLIGIBLE * energy).any():
             tails, weights = row_numbers(graph.indptr), np.maximum(-graph.values, 0) / 2
             spent = np.array(

@@ -73,7 +73,7 @@ def without_penalties(system: System, team: Team) -> System:
     With negative weights, no maximum principle shows that the rounding of x in such a row harms no other node.
     """
     assert system.signs
-    leak, degrees = system.signs.leak, system.degrees()
+    leak, degrees = system.signs.leak, system.graph.weighted_degrees()
     nodes = np.flatnonzero((leak > _PENALTY * degrees) & (degrees > 0))
     if not nodes.size:
         return system

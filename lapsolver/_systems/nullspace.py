@@ -54,7 +54,7 @@ def anchored(system: System) -> System:
     null = null_space(system, Forest.grow(graph, system.heaviest))
     if null is None:
         return system
-    degrees = system.degrees()
+    degrees = graph.weighted_degrees()
     order = np.lexsort((-degrees, null.label))
     first = order[np.unique(null.label[order], return_index=True)[1]]
     anchors = first[null.label[first] > 0]

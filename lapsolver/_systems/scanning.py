@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ import scipy.sparse as sp
 
 from lapsolver._base.matrices import check_layout
 from lapsolver._base.threads import Team, parts_of
-from lapsolver._graphs.graph import INDEX, Graph
+from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver.kernels.solver import scan
 
 
@@ -33,19 +32,26 @@ def view(L: Any, borrow: bool) -> Graph | None:
     if not (sp.issparse(L) and L.format in ("csr", "csc")):
         return None
     check_layout(L, "L")
-    arrays = L.indptr, L.indices, L.data
-    if L.dtype != np.float64 or not all(type(a) is np.ndarray and a.ndim == 1 for a in arrays):
-        return None
-    if L.indptr.size != L.shape[0] + 1 or L.indptr[0] != 0 or not L.indptr[-1] == L.indices.size == L.data.size:
-        return None
-    for a in arrays[:2]:
-        if a.dtype != np.int32 and (a.dtype != np.int64 or (a.size and a.view(np.uint64).max() >= 2**31)):
+    indptr, indices, values = L.indptr, L.indices, L.data
+    for array in indptr, indices, values:
+        if type(array) is not np.ndarray or array.ndim != 1:
             return None
-    indptr, indices, values = (
-        a if borrow and a.dtype == dtype and a.flags.carray else a.astype(dtype, order="C")
-        for a, dtype in zip(arrays, (np.int32, np.int32, np.float64), strict=True)
-    )
-    return Graph(indptr.view(INDEX), indices.view(INDEX), values, diagonal=True)
+    if values.dtype != np.float64 or not (_fits(indptr) and _fits(indices)):
+        return None
+    if indptr.size != L.shape[0] + 1 or indptr.item(0) != 0 or not indptr.item(-1) == indices.size == values.size:
+        return None
+    indptr, indices = _held(indptr, np.int32, borrow).view(INDEX), _held(indices, np.int32, borrow).view(INDEX)
+    return Graph(indptr, indices, _held(values, np.float64, borrow), NO_LEAK, diagonal=True)
+
+
+def _fits(indices: np.ndarray) -> bool:
+    if indices.dtype == np.int64:
+        return not indices.size or indices.view(np.uint64).max() < 2**31
+    return indices.dtype == np.int32
+
+
+def _held(array: np.ndarray, dtype: type, borrow: bool) -> np.ndarray:
+    return array if borrow and array.dtype == dtype and array.flags.carray else array.astype(dtype, order="C")
 
 
 def graph_of(csr: sp.csr_array) -> Graph:
@@ -63,13 +69,11 @@ def scanned(graph: Graph, team: Team) -> Findings:
     parts = parts_of(handle)
     findings, owners = np.zeros((parts, scan.FINDINGS), np.uint64), np.empty((parts, graph.n + 2 * scan.BATCH), INDEX)
     scan.scan(handle, *graph.arrays, graph.values.view(np.uint64), owners, findings)
-    counts, sizes = findings.T.tolist(), findings.view(np.float64).T.tolist()
-    positive, heaviest = any(counts[scan.POSITIVE]), max(0.0, -min(sizes[scan.HEAVIEST]))
-    lightest = min((size for size in sizes[scan.LIGHTEST] if not math.isnan(size)), default=math.inf)
+    flawless, symmetric, unbalanced, no_surplus, positive, lightest, heaviest = scan.summary(findings)
     return Findings(
-        clean=not any(counts[scan.FLAWS]) and lightest > 0,
-        symmetric=sum(counts[scan.ASYMMETRY]) % 2**64 == 0,
-        balanced=not any(counts[scan.UNBALANCED]) and (any(counts[scan.NO_SURPLUS]) or not graph.entries),
+        clean=flawless and lightest > 0,
+        symmetric=symmetric,
+        balanced=not unbalanced and (no_surplus or not graph.entries),
         positive=positive,
         lightest=lightest,
         heaviest=max(heaviest, graph.values.max()) if positive else heaviest,

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
-from lapsolver._base.matrices import DOUBLE, as_csr, row_numbers
+from lapsolver._base.matrices import DOUBLE, as_csr, row_numbers, stored_entries
 from lapsolver._base.threads import Team, parts_of
 from lapsolver._graphs.graph import NO_LEAK, Graph
 from lapsolver._systems.dominance import Rows
@@ -89,11 +89,6 @@ class System:
             notes += [] if self.certified else ["not proved"]
         return notes
 
-    def degrees(self) -> np.ndarray:
-        """The weights at each node of `graph`, without its leak."""
-        graph = self.graph
-        return np.bincount(row_numbers(graph.indptr), np.maximum(-graph.values, 0), graph.n)
-
     def residual(self, b: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The block b - S x for the symmetric matrix S, in plain arithmetic; and a bound on its rounding."""
         graph = self.given or self.graph
@@ -120,11 +115,8 @@ class System:
 
 def entries_of(L: Any) -> int:
     """A guess at the work, before anything is checked."""
-    return (
-        int(np.size(L.data))
-        if getattr(L, "format", None) in ("csr", "csc", "coo")
-        else math.prod(getattr(L, "shape", ()))
-    )
+    stored = stored_entries(L)
+    return math.prod(getattr(L, "shape", ())) if stored is None else stored
 
 
 def assembled(

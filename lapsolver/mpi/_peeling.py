@@ -15,9 +15,10 @@ from lapsolver._base.threads import Team
 from lapsolver._base.workspace import Workspace
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._levels.elimination import Substitution
-from lapsolver._levels.factor import NO_FACTOR, Eliminator
+from lapsolver._levels.factor import NO_FACTOR
 from lapsolver._levels.level import Level, Row
 from lapsolver._levels.peeling import ACTION
+from lapsolver._levels.sampling import Eliminator
 from lapsolver.kernels.solver.elimination import EXACT
 from lapsolver.mpi._clusters import scrambled
 from lapsolver.mpi._graph import Share, assemble
@@ -93,7 +94,7 @@ def _round(graph: Share, seed: int, team: Team) -> tuple[Substitution, np.ndarra
     n, ranks = graph.n, graph.blocks.ranks
     leaks = bool(ranks.count(graph.leak.size))
     held, free = _held(graph, seed, leaks)
-    eliminator = Eliminator(held, nodes=range(held.n))
+    eliminator = Eliminator(held)
     stays = ~free
     stays[_swept(eliminator, np.flatnonzero(free)[::-1].astype(INDEX))] = True
     own = np.flatnonzero(stays).astype(INDEX)

@@ -146,6 +146,14 @@ def test_running_workers_and_the_caller_have_all_the_allowed_cores():
     assert seen == allowed == os.sched_getaffinity(0)
 
 
+def test_a_task_hands_its_error_to_whoever_waits_and_a_patient_one_is_not_forgotten():
+    with Team(2, 10**6) as team:
+        assert team.aside(lambda: 7, patient=True)() == 7
+        with pytest.raises(ZeroDivisionError):
+            team.each([lambda: 1, lambda: 1 / 0])
+        assert team.each([lambda: 1, lambda: 2]) == [1, 2]
+
+
 def test_nothing_waits_for_a_worker_that_is_held_up():
     busy, release, left = threading.Event(), threading.Event(), threading.Event()
     with Team(2, 10**6) as team:

@@ -1,7 +1,10 @@
 """The shortcuts that the solver takes on graphs of a certain structure, against scipy's direct solver."""
 
+import itertools
+from dataclasses import replace
 from unittest import mock
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -14,9 +17,10 @@ from strategies import seeds, systems
 import lapsolver
 from lapsolver import Solver, gallery
 from lapsolver._base.threads import Team
+from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.operator import Operator, RowOperator
 from lapsolver._graphs.thinning import ThinnedOperator
-from lapsolver._levels.factor import factor_dense
+from lapsolver._levels.dense import factor_dense
 from lapsolver._levels.peeling import peel, strip_trees
 from lapsolver._systems.recognition import check_system
 from lapsolver.kernels.solver import cycle, elimination
@@ -55,7 +59,7 @@ def assert_exact(L, blocks, kept, core):
 
 @given(L=UNSCALED, ranges=st.sampled_from([1, 2, 8]))
 def test_peeling_in_ranges_is_exact(L, ranges):
-    with mock.patch.object(lapsolver._levels.peeling, "_ranges", lambda graph: min(ranges, graph.n)):
+    with mock.patch.object(lapsolver._levels.peeling, "range_count", lambda graph: min(ranges, graph.n)):
         factor, core = peel(graph_of(L), Team())
     assert_exact(L, factor.blocks, factor.kept, core)
 
@@ -75,6 +79,34 @@ def test_the_factor_of_a_whole_graph_is_exact(L):
     for forward in (True, False):
         elimination.substitute(-1, block.arrays, forward, x)
     assert true_error(L, b, x) < 1e-9
+
+
+@pytest.mark.parametrize("n", [31, 32, 39, 40, 41, 150])
+@pytest.mark.parametrize("leaky", [False, True])
+def test_a_dense_end_is_exact_whatever_is_left_of_its_last_tile(n, leaky):
+    L = gallery.reweighted(sp.block_diag([gallery.cliques(1, n - 1), gallery.path(9)]) + gallery.path(n + 9), 4)
+    L = grounded(L) if leaky else L
+    b = balanced_rhs(L)
+    (block,), x = factor_dense(graph_of(L)).blocks, b.copy()
+    for forward in (True, False):
+        elimination.substitute(-1, block.arrays, forward, x)
+    assert true_error(L, b, x) < 1e-11
+
+
+@given(L=systems(decades=(0,)))
+def test_a_flooded_forest_spans_networkxs_components_by_nearly_shortest_paths(L):
+    graph = graph_of(gallery.reweighted(L, 0))
+    forest = Forest.grow(replace(graph, leak=np.zeros(0)), 1.0, 1.0)
+    network, depth = nx.from_scipy_sparse_array(graph.adjacency()), np.zeros(graph.n + 1, int)
+    assert sorted(forest.order) == list(range(graph.n))
+    for start, stop in itertools.pairwise(forest.starts[1:].tolist()):
+        hops = nx.single_source_shortest_path_length(network, forest.order[start])
+        assert set(hops) == set(forest.order[start:stop])
+        for k in range(start + 1, stop):
+            node, parent = forest.order[k], forest.order[forest.above[k]]
+            depth[k] = depth[forest.above[k]] + 1
+            assert forest.above[k] < k and network[node][parent]["weight"] == forest.weight[k]
+            assert depth[k] <= hops[node] + 1
 
 
 def road(side):

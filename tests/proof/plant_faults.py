@@ -50,17 +50,28 @@ FAULTS = {
     "kernels/solver/glance.py": {
         "quick: the dust of the mean": ("zeros(own), magnitude(total)", "zeros(own), zeros(own)"),
         "quick: the dust of a vector's row": ("dust + fold(dusts) * 4.0", "dust"),
+        "quick: the dust of a long row": ("magnitude(totals)\n            while", "zeros(totals)\n            while"),
         "quick: the dust of a block's row": ("current * drop\n            slack += magnitude(total)", "current * drop"),
+    },
+    "lapsolver/_proof/plain.py": {
+        "plain: the dust": ("flow + rounding_of(dust, reach)", "flow"),
+        "plain: the longest path": ("x.size / system.lightest", "1 / system.lightest"),
+        "plain: the lightest edge": ("x.size / system.lightest", "x.size / system.heaviest"),
+        "plain: the depth taken for the diameter": ("2 * tree.depths()", "tree.depths()"),
+        "plain: the flow's energy": ("bounds(math.sqrt(routed", "bounds(0.999 * math.sqrt(routed"),
+        "plain: the norm of x": ("::SUMS]) / 2)", "::SUMS]))"),
+        "plain: the nodes": ("error * reach * margin**2", "error * margin**2"),
+        "plain: the mean of x": (" + off_centre", ""),
     },
     "lapsolver/_graphs/forest.py": {"the depth taken for the diameter": ("2 * self.depths()", "self.depths()")},
     "lapsolver/_proof/nodes.py": {
         "one component: softness": (" * math.sqrt(self.certifier.softness)", ""),
         "one component: the energy": ("bound = error * reach", "bound = 0.98 * error * reach"),
-        "one component: the mean": ("size) if size else", "size) if False else"),
+        "one component: the mean": ("margin) if size else", "margin) if False else"),
         "components: softness": ("diameters * self.certifier.softness", "diameters"),
-        "components: the mean": ("np.where(sizes > 0, self._mean", "np.where(sizes < 0, self._mean"),
-        "the sum of x": ("abs(total) * (self._margin / size) + ", ""),
-        "the rounding of that sum": (" + largest * (self._margin * UNIT * size)", ""),
+        "components: the mean": ("np.where(sizes > 0, mean_bound", "np.where(sizes < 0, mean_bound"),
+        "the sum of x": ("abs(total) * (margin / size) + ", ""),
+        "the rounding of that sum": (" + largest * (margin * UNIT * size)", ""),
         "local: the length of r": ("(length + verdict.dust)", "(0.4 * length + verdict.dust)"),
         "local: the dust": ("(length + verdict.dust)", "length"),
         "local: rounded currents": (" + 4 * UNIT * verdict.norm", ""),
@@ -112,7 +123,7 @@ def fail(changed=""):
             if ".kernels" in name:
                 delattr(sys.modules[module.__package__], name.rpartition(".")[2])
     with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
-        status = pytest.main(["-x", "--tb=no", "-k", "not each_fault", "tests/proof/test_bounds.py"])
+        status = pytest.main(["-n0", "-x", "--tb=no", "-k", "not each_fault", "tests/proof/test_bounds.py"])
     assert status in (0, 1), "the tests did not run"
     return bool(status)
 

@@ -16,9 +16,11 @@ from lapsolver._base.threads import Team
 from lapsolver._proof.certificate import Verdict
 from lapsolver._proof.cuts import Cuts
 from lapsolver._proof.nodes import Allowance, Gauge
+from lapsolver._proof.plain import Centred, plain_bounds
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.finish import Finisher, Finishing
 from lapsolver._solver.goal import Goal
+from lapsolver.kernels.shared.team import ALONE
 
 each_case = pytest.mark.parametrize("name", CASES)
 each_width = pytest.mark.parametrize("tail", [(), (8,)])
@@ -56,6 +58,19 @@ def test_the_forests_bound_its_quick_form_and_its_tightened_form(name, tail):
     assert_true(name, verdict.error, verdict.norm, verdict.bound)
     tighter = certifier.tighten(verdict, r, correction)[0]
     assert_true(name, tighter.error, tighter.norm, tighter.bound)
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if not case.leaks])
+def test_the_bounds_in_plain_numbers(name):
+    case, system = CASES[name], CASES[name].system()
+    b, x = np.array([case.b, case.x], float)
+    of_x = Centred(0.0, x.max(), x.min(), x.sum(), 0.0)
+    bounds = list(plain_bounds(system, lambda: case.certifier().forest, b, case.mean, x, of_x, ALONE))
+    true_error, _, size, at_a_node = truth(name)
+    assert len(bounds) == 3
+    for bound, node_error in bounds:
+        assert bound == math.inf or true_error <= Fraction(bound) * size
+        assert at_a_node <= node_error
 
 
 def read(case, tail=(), allowance=None):

@@ -106,6 +106,15 @@ CASES = {
     "no demand": Case(PATH, [0, 0, 0, 0], [2.0**-1000] * 4, {0: 2.0**-100}),
     "lopsided": _lopsided(200),
     "x with a mean": Case([(0, 1, 1)], [1, -1], [1.5, 0.5]),
+    "a light edge between heavy ones": Case(
+        [(0, 1, 2.0**40), (1, 2, 1), (2, 3, 2.0**40)], [1, 0, 0, -1], [0.75, 0.75, -0.75, -0.75]
+    ),
+    "the ends of a long path": Case([(i, i + 1, 1) for i in range(31)], [1] + [0] * 30 + [-1], [0] * 32),
+    "a path's far ends, a little off": Case(
+        [(0, 1, 1), (0, 2, 1), *((i, i + 2, 1) for i in range(1, 31))],
+        [0] * 31 + [1, -1],
+        [0, *(1.001 * (k // 2 + 1) * (-1) ** k for k in range(32))],
+    ),
     "a rounded current": Case([(0, 1, 3)], [1, -1], [1 / 6, -1 / 6]),
     "a rounded current to the ground": Case([], [1], [1 / 3], {0: 3}),
     "a rounded current beside the ground": Case([(0, 1, 3)], [-1, 1], [0, 1 / 3], {0: 3}),

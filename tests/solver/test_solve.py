@@ -40,7 +40,7 @@ def test_the_ways_of_large_graphs_hold_on_small_ones(method, L, seed, threads, c
     """float32, renumbering, and kernels in several parts."""
     b = balanced_rhs(L, seed, columns)
     with (
-        mock.patch.multiple(lapsolver._methods.setup, _CACHED=0, _OUTRIGHT=0),
+        mock.patch.multiple(lapsolver._methods.setup, CACHED=0, _OUTRIGHT=()),
         mock.patch.multiple(lapsolver._base.threads, _GRAIN=20, _WORTH_A_THREAD=20),
     ):
         solution = Solver(L, method=method, threads=threads).run(b)

@@ -12,9 +12,10 @@ from lapsolver._graphs.clusters import Clusters
 from lapsolver._graphs.graph import INDEX, Graph
 from lapsolver._graphs.operator import Operator
 from lapsolver._levels.contraction import Contraction
-from lapsolver._levels.factor import NO_FACTOR, Eliminator, Factor
+from lapsolver._levels.factor import NO_FACTOR, Factor
 from lapsolver._levels.level import Level
 from lapsolver._levels.peeling import ACTION
+from lapsolver._levels.sampling import Eliminator
 from lapsolver._methods.network.link import link_of
 from lapsolver._methods.setup import Setup, Stage
 from lapsolver._systems.system import System

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lapsolver._base.matrices import row_numbers
 from lapsolver._graphs.forest import Forest
 from lapsolver._methods.network.forest import CLASS, forest_of, grown_by_waves, leaks_of, weights_above
 from lapsolver._methods.network.link import link_of
@@ -65,7 +64,7 @@ class Terrain:
     def degree(self) -> np.ndarray:
         """Weighted, with the leaks."""
         graph = self.graph
-        return np.bincount(row_numbers(graph.indptr), np.maximum(-graph.values, 0), graph.n) + leaks_of(graph)
+        return graph.weighted_degrees() + leaks_of(graph)
 
     @property
     def forest(self) -> Forest:

@@ -9,8 +9,9 @@ import numpy as np
 from lapsolver._graphs.graph import Graph
 from lapsolver._graphs.link import Link
 from lapsolver._levels.chain import Chain
+from lapsolver._levels.dense import factor_dense
 from lapsolver._levels.elimination import Elimination
-from lapsolver._levels.factor import NO_FACTOR, factor_dense
+from lapsolver._levels.factor import NO_FACTOR
 from lapsolver._levels.level import Level
 from lapsolver._methods.paper.approx_schur import approx_schur
 from lapsolver._methods.paper.chebyshev import Chebyshev, Measured
