@@ -17,7 +17,7 @@ from __future__ import annotations
 from lapsolver.kernels.direct.tiles import WIDTH, add_outer, combine, fma, store_leading, top_rows
 from lapsolver.kernels.shared.hints import prefetch
 from lapsolver.kernels.shared.jit import Array, flat_kernel, helper, int64, uint64
-from lapsolver.kernels.shared.lanes import fold, load, number, row, row_of, store, zeros
+from lapsolver.kernels.shared.lanes import across, load, row, row_of, store, zeros
 from lapsolver.kernels.shared.team import share, share_rows, spread
 
 WHOLE, GATHER, FINISH = range(3)
@@ -88,7 +88,7 @@ def _finish(numbers: tuple, shares: Array, sums: Array, inner: Array, own: int, 
         spread_out = 0.0  # Σ Σ p_j p_l R(j, l)
         for i in range(h + 1):
             entry, known = uint64(i * WIDTH + k), load(sums, i * WIDTH)
-            sums[entry] = mean = number(fold(known * weights))
+            sums[entry] = mean = across(known * weights)
             multiplier = shares[entry]
             towards = fma(known, multiplier, towards)
             spread_out += multiplier * mean

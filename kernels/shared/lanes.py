@@ -127,6 +127,19 @@ def store(typing: Any, array: Any, index: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def repeat(typing: Any, indices: Any, start: Any, index: Any) -> Any:
+    """Set ``indices[start : start + ROWS]`` to one 32-bit index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = builder.gep(context.make_array(indices)(context, builder, args[0]).data, [args[1]])
+        lanes = ir.VectorType(LANE, ROWS)
+        copies = _pick(builder, [0] * ROWS, builder.insert_element(lanes(None), args[2], LANE(0)))
+        builder.store(copies, builder.bitcast(first, lanes.as_pointer()), align=4)
+
+    return types.none(indices, types.int64, types.uint32), emit
+
+
+@intrinsic
 def gather(typing: Any, array: Any, indices: Any, start: Any) -> Any:
     """The rows ``array[indices[start : start + ROWS]]``, for 32-bit indices."""
     one = tile_of(array, 1)
@@ -204,12 +217,6 @@ def row_of(typing: Any, tile: Any, index: Any) -> Any:
         return builder.load(builder.gep(rows, [args[1]]))
 
     return result(tile, types.int64), emit
-
-
-@intrinsic
-def number(typing: Any, tile: Any) -> Any:
-    """The first entry."""
-    return tile.dtype(tile), lambda context, builder, signature, args: builder.extract_element(args[0], LANE(0))
 
 
 @intrinsic

@@ -6,15 +6,15 @@ import numpy as np
 
 from lapsolver.kernels.shared.hashing import mix
 from lapsolver.kernels.shared.hints import prefetch
-from lapsolver.kernels.shared.jit import Array, flat_kernel, float64, helper, int64, uint64
-from lapsolver.kernels.shared.lanes import ROWS, across, leading, load, magnitude, zeros
+from lapsolver.kernels.shared.jit import Array, flat_kernel, float64, helper, int64, uint32, uint64
+from lapsolver.kernels.shared.lanes import ROWS, across, leading, load, magnitude, repeat, zeros
 from lapsolver.kernels.shared.team import part_of, share, share_rows, spread
 
 FLAWS, ASYMMETRY, UNBALANCED, NO_SURPLUS, POSITIVE, LIGHTEST, HEAVIEST, FINDINGS = range(8)
 BATCH = 2048
 """Entries are checked in batches of about so many, by loops that ignore the rows' ends and so are vectorised."""
 _MAGNITUDE = uint64(2**63 - 1)
-_ZERO, _HALF = uint64(0), uint64(32)
+_ZERO, _ONE, _HALF = uint64(0), uint64(1), uint64(32)
 
 
 @helper
@@ -36,50 +36,85 @@ def _check_entries(rows: Array, columns: Array, bits: Array, n: int, found: Arra
     found[FLAWS] += uint64(flaws + abs(undiagonal))
 
 
+@helper
+def _check_lengths(indptr: Array, first: int, last: int, entries: int) -> int:
+    """The count of rows that do not lie within the arrays, or are longer than a row can be."""
+    flaws = 0
+    for i in range(uint64(first), uint64(last)):
+        start, stop = indptr[i], indptr[i + _ONE]
+        flaws += (start > stop) | (stop > entries) | (uint32(stop - start) >= indptr.size)
+    return flaws
+
+
+@helper
+def _add_up(graph: tuple, start: int, stop: int, owner: Array, place: int, i: int) -> tuple[float, float]:
+    """Row i's sum and the sum of its magnitudes. Its entries' `owner` is set from `place` on, and a little beyond."""
+    _, indices, values = graph
+    totals = sizes = zeros(load(values, 0))
+    if stop + ROWS > values.size:  # no tile may be read past the end
+        while start + ROWS <= stop:
+            totals, sizes = totals + load(values, start), sizes + magnitude(load(values, start))
+            repeat(owner, place, uint32(i))
+            start, place = start + ROWS, place + ROWS
+        total, size = across(totals), across(sizes)
+        repeat(owner, place, uint32(i))
+        for p in range(uint64(start), uint64(stop)):
+            total, size = total + values[p], size + abs(values[p])
+        return total, size
+    while True:  # most rows take one turn, so no branch is missed
+        prefetch(values, start + 32 * ROWS)
+        prefetch(indices, start)
+        entries = leading(load(values, start), stop - start)
+        totals, sizes = totals + entries, sizes + magnitude(entries)
+        repeat(owner, place, uint32(i))
+        start, place = start + ROWS, place + ROWS
+        if start >= stop:
+            return across(totals), across(sizes)
+
+
+@helper
+def _check_sums(indptr: Array, totals: Array, sizes: Array, found: Array) -> None:
+    flaws = unbalanced = no_surplus = 0
+    for k in range(indptr.size - 1):
+        length = uint32(indptr[k + 1] - indptr[k])
+        flaws += not sizes[k] < np.inf
+        unbalanced += abs(totals[k]) > 2.0**-53 * (4 + min(length, 24) // 2) * sizes[k]
+        no_surplus += (totals[k] <= 0) & (length > 0)
+    found[FLAWS] += uint64(flaws)
+    found[UNBALANCED] += uint64(unbalanced)
+    found[NO_SURPLUS] += uint64(no_surplus)
+
+
 @flat_kernel
-def scan(team: int, indptr: Array, indices: Array, values: Array, bits: Array, owners: Array, findings: Array) -> None:
+def scan(team: int, graph: tuple[Array, ...], bits: Array, owners: Array, sums: Array, findings: Array) -> None:
     """Read a matrix once, indexing with nothing unchecked, and fill one row of `findings` for each part.
 
-    `bits` is `values` seen as integers. FLAWS is zero if every row is in range, sorted, finite and has a positive
+    `bits` is the values seen as integers. FLAWS is zero if every row is in range, sorted, finite and has a positive
     diagonal. ASYMMETRY adds a hash of each entry above the diagonal and subtracts one of each below: the parts' sum
     is zero for a symmetric matrix, and otherwise with probability 2^-64. UNBALANCED counts rows whose sum is not
     plainly zero, and NO_SURPLUS those with entries whose sum is not positive.
     LIGHTEST has the bits of the least magnitude, and HEAVIEST those of the most negative entry, if any.
-    `findings` starts as zero. `owners` is scratch, n + 2 BATCH for each part.
+    `findings` starts as zero. For each part, `owners` has n + 2 BATCH places of scratch, and `sums` two rows of BATCH.
     """
     if spread(team):
         return
-    n, found, owner = indptr.size - 1, findings[part_of(team)], owners[part_of(team)]
+    indptr, indices, _ = graph
+    found, owner = findings[part_of(team)], owners[part_of(team)]
+    totals, sizes = sums[2 * part_of(team)], sums[2 * part_of(team) + 1]
     first, last = share_rows(team, indptr)  # adjacent parts agree on their border, whatever `indptr` holds
-    base, found[LIGHTEST] = int64(indptr[first]), _MAGNITUDE
-    flaws = unbalanced = no_surplus = 0
-    for i in range(first, last):
-        start, stop = int64(indptr[i]), int64(indptr[i + 1])
-        if start > stop or stop > indices.size or stop - start > n:
-            flaws += 1
-            break
-        p, totals, sizes = start, zeros(load(values, 0)), zeros(load(values, 0))
-        while p < stop and p + ROWS <= values.size:  # most rows take one turn, so no branch is missed
-            prefetch(values, p + 32 * ROWS)
-            prefetch(indices, p)
-            entries = leading(load(values, p), stop - p)
-            totals, sizes, p = totals + entries, sizes + magnitude(entries), p + ROWS
-        total, size = across(totals), across(sizes)
-        while p < stop:
-            total, size, p = total + values[p], size + abs(values[p]), p + 1
-        p = start
-        while p < stop:
-            for k in range(ROWS):
-                owner[uint64(p - base + k)] = i
-            p += ROWS
-        flaws += not size < np.inf
-        unbalanced += abs(total) > 2.0**-53 * (4 + min(stop - start, 24) // 2) * size
-        no_surplus += (total <= 0) & (stop > start)
-        if stop - base >= BATCH or i + 1 == last:
-            _check_entries(owner, indices[base:stop], bits[base:stop], n, found)
-            base = stop
-    found[FLAWS] += uint64(flaws)
-    found[UNBALANCED], found[NO_SURPLUS] = unbalanced, no_surplus
+    found[LIGHTEST], found[FLAWS] = _MAGNITUDE, _check_lengths(indptr, first, last, indices.size)
+    if found[FLAWS]:
+        return
+    while first < last:
+        base = stop = int64(indptr[first])
+        count, most = 0, min(last - first, BATCH)
+        while count < most and stop - base < BATCH:
+            k, start, stop = uint64(count), stop, int64(indptr[uint64(first + count + 1)])
+            totals[k], sizes[k] = _add_up(graph, start, stop, owner, start - base, first + count)
+            count += 1
+        _check_sums(indptr[first : first + count + 1], totals, sizes, found)
+        _check_entries(owner, indices[base:stop], bits[base:stop], indptr.size - 1, found)
+        first += count
 
 
 @flat_kernel

@@ -68,7 +68,7 @@ def scanned(graph: Graph, team: Team) -> Findings:
     handle = team.handle(graph.entries, few=True)
     parts = parts_of(handle)
     findings, owners = np.zeros((parts, scan.FINDINGS), np.uint64), np.empty((parts, graph.n + 2 * scan.BATCH), INDEX)
-    scan.scan(handle, *graph.arrays, graph.values.view(np.uint64), owners, findings)
+    scan.scan(handle, graph.arrays, graph.values.view(np.uint64), owners, np.empty((2 * parts, scan.BATCH)), findings)
     flawless, symmetric, unbalanced, no_surplus, positive, lightest, heaviest = scan.summary(findings)
     return Findings(
         clean=flawless and lightest > 0,
