@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from lapsolver.kernels.shared.jit import Array, flat_kernel, uint32, uint64
+from lapsolver.kernels.shared.hints import prefetch
+from lapsolver.kernels.shared.jit import Array, flat_kernel, helper, int64, uint32, uint64
 from lapsolver.kernels.shared.team import part_of, share_rows, spread
 
 GROUND = 2**31 - 1
 """In place of a root: the node is held by the ground, or has no edge, and smoothing alone solves for it."""
 FREE = 2**31
 """In place of a root: none yet. `join` adds to it the neighbour that the node wants to follow."""
+_AHEAD = 256  # entries
+_ONE = uint64(1)
+
+
+@helper
+def _expect_rows(indices: Array, values: Array, start: int) -> None:
+    """For a pass that skips many rows, which the processor would not take for a stream."""
+    prefetch(indices, start + _AHEAD)
+    prefetch(values, start + _AHEAD)
 
 
 @flat_kernel
@@ -19,6 +29,7 @@ def weigh(team: int, indptr: Array, values: Array, leak: Array, heaviest: Array,
     first, last = share_rows(team, indptr)
     for i in range(first, last):
         most = total = 0.0
+        prefetch(values, indptr[i] + _AHEAD)
         for p in range(indptr[i], indptr[i + 1]):
             weight = -values[p] if values[p] < 0 else 0.0
             most = weight if weight > most else most
@@ -39,16 +50,19 @@ def choose_roots(
         return
     first, last = share_rows(team, indptr)
     for i in range(first, last):
+        _expect_rows(indices, values, indptr[i])
         if roots[i] != FREE:
             continue
-        strong = available = 0
-        own = heaviest[i]
-        for p in range(indptr[i], indptr[i + 1]):
-            j = indices[p]
-            counts = (first <= j) & (j < last) & (-values[p] >= strength * max(own, heaviest[j]))
-            strong += counts
-            available += counts & (roots[j if counts else uint32(i)] == FREE)
-        if available and available >= free * strong:
+        own, entry, stop = heaviest[i], uint64(indptr[i]), uint64(indptr[i + 1])
+        available = taken = 0
+        most_taken = int64((1 - free) * int64(stop - entry) + 1e-6)  # were every edge strong
+        while entry < stop and taken <= most_taken:
+            j, weight, entry = indices[entry], -values[entry], entry + _ONE
+            counts = (uint64(j - first) < uint64(last - first)) & (weight >= strength * max(own, heaviest[j]))
+            is_free = roots[j if counts else uint32(i)] == FREE
+            available += counts & is_free
+            taken += not is_free
+        if available and available >= free * (available + taken):
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p]
                 if first <= j < last:
@@ -66,6 +80,7 @@ def join(
         return
     first, last = share_rows(team, indptr)
     for i in range(first, last):
+        _expect_rows(indices, values, indptr[i])
         choice = roots[i]
         if choice == FREE:
             best, follow = 0.0, uint32(i)
@@ -110,6 +125,16 @@ def list_members(indptr: Array, label: Array, starts: Array, members: Array, vol
         starts[label[i]], members[place] = place, i
 
 
+@helper
+def _expect_member(fine: tuple[Array, Array, Array, Array], members: Array, m: int) -> None:
+    indptr, indices, values, _ = fine
+    prefetch(indptr, members[uint64(min(m + 24, members.size - 1))])
+    start = indptr[members[uint64(min(m + 12, members.size - 1))]]
+    prefetch(indices, start)
+    prefetch(values, start)
+    prefetch(values, start + 7)
+
+
 @flat_kernel
 def contract(
     team: int,
@@ -138,6 +163,7 @@ def contract(
         start = end
         stamp[c] = stamp[ground] = c + 1
         for m in range(starts[c], starts[c + 1]):
+            _expect_member(fine, members, m)
             i = members[m]
             total[ground] -= leak[i] if leak.size else 0.0
             for p in range(indptr[i], indptr[i + 1]):

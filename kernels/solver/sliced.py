@@ -148,7 +148,6 @@ def fill_weights(
     team: int,
     graph: tuple[Array, ...],
     diagonal: bool,
-    alike: bool,
     order: Array,
     sliced: tuple[Array, ...],
     step: Array,
@@ -157,17 +156,17 @@ def fill_weights(
 
     `starts` counts all columns, banded or not. Slice k's weights start at column `offsets[k] // 2`. If `offsets[k]` is
     even, each row has one weight on all its edges, and only that column is kept: an unweighted graph costs half the
-    memory traffic. `alike` promises that.
+    memory traffic.
     """
     if spread(team):
         return
     indptr, indices, values, leak = graph
     starts, offsets, weights, sliced_leak = sliced
     first, last = share_rows(team, starts)
-    offset = first if alike else int64(starts[first])
+    offset = int64(starts[first])
     for k in range(first, last):
         mixed = False
-        for s in range(k * ROWS, min(k * ROWS + ROWS, 0 if alike else order.size)):
+        for s in range(k * ROWS, min(k * ROWS + ROWS, order.size)):
             start, stop, unlike = indptr[order[s]], indptr[order[s] + 1], 0
             lead = min(values[start], values[stop - 1]) if stop > start else 0.0
             for p in range(start, stop):
@@ -191,6 +190,27 @@ def fill_weights(
             step[s] = DAMPING / degree if degree > 0 else 0.0
         offsets[k] = 2 * offset + mixed
         offset += int64(kept)
+
+
+@flat_kernel
+def fill_alike(
+    team: int, graph: tuple[Array, ...], diagonal: bool, weight: float, order: Array, sliced: tuple, step: Array
+) -> None:
+    """As `fill_weights`, where every edge has this `weight`, so that a row's length tells all."""
+    if spread(team):
+        return
+    indptr, _, _, leak = graph
+    offsets, weights, sliced_leak = sliced
+    first, last = share(team, offsets.size)
+    for s in range(first * ROWS, last * ROWS):
+        degree = 0.0
+        if s < order.size:
+            degree = weight * max(int64(indptr[order[s] + _ONE] - indptr[order[s]]) - diagonal, 0)
+            if leak.size:
+                sliced_leak[s], degree = leak[order[s]], degree + leak[order[s]]
+        weights[s], step[s] = weight, DAMPING / degree if degree > 0 else 0.0
+    for k in range(first, last):
+        offsets[k] = 2 * k
 
 
 @flat_kernel

@@ -33,6 +33,11 @@ class Sample(NamedTuple):
     faint: float
     longest: int
 
+    @property
+    def scattered(self) -> bool:
+        """Whether most neighbours lie far apart in memory."""
+        return self.far >= 0.5
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -64,6 +69,13 @@ class Graph:
     @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.indptr, self.indices, self.values
+
+    @property
+    def common_weight(self) -> float:
+        """That of every edge, if they are `alike` and there is one; otherwise zero."""
+        if not self.alike:
+            return 0.0
+        return -float(self.values[:2].min(initial=0) or self.values.min(initial=0))
 
     @cached_property
     def sample(self) -> Sample:

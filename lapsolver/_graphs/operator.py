@@ -121,7 +121,7 @@ class RowOperator(Operator):
     def of(cls, graph: Graph, team: Team) -> RowOperator:
         layout = Layout.natural(graph.n)
         step = np.zeros(layout.size)
-        common = float(graph.values[:2].min()) if graph.alike and graph.indptr[1] > 1 else 0.0
+        common = -graph.common_weight
         sliced.diagonal_steps(team.handle(graph.entries), *graph.arrays, 0.0 if graph.leak.size else common, step)
         return cls(layout, (*graph.arrays, graph.leak, common), step, graph.link)
 
@@ -156,5 +156,8 @@ def _filled(
     step: np.ndarray = np.empty(layout.size, dtype)
     numbers, source = (np.empty(starts.size - 1, INDEX), weights, leak), (*graph.arrays, graph.leak)
     handle = team.handle(entries)
-    sliced.fill_weights(handle, source, graph.diagonal, graph.alike, layout.order, (starts, *numbers), step)
+    if graph.alike:
+        sliced.fill_alike(handle, source, graph.diagonal, graph.common_weight, layout.order, numbers, step)
+    else:
+        sliced.fill_weights(handle, source, graph.diagonal, layout.order, (starts, *numbers), step)
     return (*pattern, *numbers), step

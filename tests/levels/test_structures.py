@@ -23,7 +23,7 @@ from lapsolver._graphs.thinning import ThinnedOperator
 from lapsolver._levels.dense import factor_dense
 from lapsolver._levels.peeling import peel, strip_trees
 from lapsolver._systems.recognition import check_system
-from lapsolver.kernels.solver import cycle, elimination
+from lapsolver.kernels.solver import cycle, elimination, sliced
 
 UNSCALED = systems(200, decades=(0, 2)).map(lambda L: L * 2.0 ** -np.frexp(abs(L).max())[1])
 
@@ -144,6 +144,22 @@ def test_a_banded_product_is_scipys(name, tail):
     cycle.relax(-1, operator.matrix, operator.step[:0], r, x, out)
     assert operator.matrix[3].size and operator.matrix[1].size
     np.testing.assert_allclose(-out[:n], L @ x[:n], atol=1e-13 * abs(L).max())
+
+
+@pytest.mark.parametrize("lone", [0, 3])
+@pytest.mark.parametrize("weight", [1, 3e-30])
+def test_a_product_with_one_weight_on_all_edges_is_scipys(lone, weight):
+    """Lone nodes with a leak put diagonal entries alone at the start of the arrays."""
+    L = weight * sp.block_diag([2 * sp.eye_array(lone), sp.csr_array((2, 2)), gallery.power_law(300)], format="csr")
+    system, n = check_system(L, Team(), borrow=False), L.shape[0]
+    operator = Operator.build(system.graph, np.float64, Team())
+    slot, (x, r, out) = operator.layout.slot, np.zeros((3, operator.size))
+    x[slot] = np.random.default_rng(0).standard_normal(n)
+    cycle.relax(-1, operator.matrix, operator.step[:0], r, x, out)
+    assert system.graph.alike
+    np.testing.assert_allclose(np.ldexp(-out[slot], system.exponent), L @ x[slot], atol=1e-12 * weight)
+    degrees = np.ldexp(L.diagonal(), -system.exponent)
+    np.testing.assert_allclose(operator.step[slot] * degrees, sliced.DAMPING * (degrees > 0))
 
 
 @pytest.mark.parametrize("columns", [None, 4])
