@@ -5,16 +5,18 @@ followed by `cells[h, 1]`, has the twin h ^ 1 and the weight `weights[h >> 1]`, 
 Eliminating a node never adds to the number of edges, so its own are reused. No step subtracts.
 
 A factor is (nodes, starts, neighbours, multipliers, inverses): row k eliminated `nodes[k]` with pivot
-1 / `inverses[k]`, which is 0 for the last node of a singular component.
+1 / `inverses[k]`, which is 0 for the last node of a singular component. Where every row has one neighbour, `starts` may
+be cut to its first entry.
 """
 
 from __future__ import annotations
 
 from lapsolver.kernels.shared.hashing import uniform
 from lapsolver.kernels.shared.hints import prefetch
-from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, helper, int64, uint32
+from lapsolver.kernels.shared.jit import NONE, Array, flat_kernel, helper, int64
 from lapsolver.kernels.shared.lanes import row, store
 from lapsolver.kernels.shared.team import spread
+from lapsolver.kernels.solver.leaves import pass_on, recover
 
 EXACT = 3
 """Up to this degree the clique that replaces a node has no more edges than it had, and is kept whole."""
@@ -208,45 +210,6 @@ def list_remaining(lists: Lists, kept: Array, cursor: Array, rows: tuple) -> Non
             cursor[a], cursor[b] = p + 1, q + 1
 
 
-@flat_kernel
-def strip(graph: tuple[Array, ...], state: Array, factor: Factor) -> int:
-    """Eliminate leaves, and those that this makes, and return their count. The factor's `nodes` is also the queue.
-
-    Row i of `state` gets node i's degree, or NONE if it went, and the XOR of its neighbours, which for a leaf names it.
-    """
-    indptr, indices, values, leak = graph
-    nodes, starts, neighbours, multipliers, inverses = factor
-    queued = scanned = count = 0
-    for i in range(len(state)):
-        degree = others = 0
-        for p in range(indptr[i], indptr[i + 1]):
-            degree, others = degree + (indices[p] != i), others ^ (indices[p] if indices[p] != i else 0)
-        state[i, 0], state[i, 1], nodes[queued] = degree, others, i
-        queued += degree == 1
-    while scanned < queued:
-        far, near = nodes[min(scanned + 24, queued - 1)], nodes[min(scanned + 12, queued - 1)]
-        prefetch(state[far], 0)
-        prefetch(indptr, far)
-        prefetch(state[min(state[near, 1], uint32(len(state) - 1))], 0)
-        prefetch(indices, indptr[near])
-        prefetch(values, indptr[near])
-        v, scanned = nodes[scanned], scanned + 1
-        if state[v, 0] == 0:  # the last of a tree
-            continue
-        u, p = state[v, 1], indptr[v]
-        while indices[p] != u:
-            p += uint32(1)
-        inverse = 1 / ((leak[v] if leak.size else 0.0) - values[p])
-        nodes[count], neighbours[count], multipliers[count], inverses[count] = v, u, -values[p] * inverse, inverse
-        if leak.size:
-            leak[u] += multipliers[count] * leak[v]
-        count += 1
-        starts[count] = count
-        state[v, 0], state[u, 0], state[u, 1], nodes[queued] = NONE, state[u, 0] - 1, state[u, 1] ^ v, u
-        queued += state[u, 0] == 1
-    return count
-
-
 @helper
 def _look_ahead(factor: Factor, k: int, v: Array) -> None:
     nodes, starts, neighbours, _, _ = factor
@@ -264,16 +227,20 @@ def substitute(team: int, factor: Factor, forward: bool, v: Array) -> None:
     if spread(team):
         return
     nodes, starts, neighbours, multipliers, inverses = factor
-    if forward:
+    if starts.size == 1 and forward:
+        pass_on(factor, v)
+    elif starts.size == 1:
+        recover(factor, v)
+    elif forward:
         for k in range(nodes.size):
             _look_ahead(factor, min(k + 16, nodes.size - 1), v)
             demand = row(v, nodes[k])
             for p in range(starts[k], starts[k + 1]):
                 store(v, neighbours[p], row(v, neighbours[p]) + demand * multipliers[p])
-        return
-    for k in range(nodes.size - 1, -1, -1):
-        _look_ahead(factor, max(k - 16, 0), v)
-        potential = row(v, nodes[k]) * inverses[k]
-        for p in range(starts[k], starts[k + 1]):
-            potential += row(v, neighbours[p]) * multipliers[p]
-        store(v, nodes[k], potential)
+    else:
+        for k in range(nodes.size - 1, -1, -1):
+            _look_ahead(factor, max(k - 16, 0), v)
+            potential = row(v, nodes[k]) * inverses[k]
+            for p in range(starts[k], starts[k + 1]):
+                potential += row(v, neighbours[p]) * multipliers[p]
+            store(v, nodes[k], potential)

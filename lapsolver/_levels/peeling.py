@@ -15,7 +15,7 @@ import numpy as np
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, NO_LEAK, Graph
 from lapsolver._levels.factor import Block, Factor, empty_rows, first_rows
-from lapsolver.kernels.solver import elimination, peeling, structure
+from lapsolver.kernels.solver import elimination, leaves, peeling, structure
 from lapsolver.kernels.solver.elimination import EXACT
 
 ACTION = "eliminate degree <= 3"
@@ -90,10 +90,8 @@ def strip_trees(graph: Graph) -> tuple[Block, Graph, np.ndarray]:
     Also returns the graph with its new leaks, and each node's new degree: NONE if it went.
     """
     n, leak = graph.n, graph.leak.copy()
-    state, rows = np.empty((n, 2), INDEX), empty_rows(n + 1, n)
-    count = elimination.strip((*graph.arrays, leak), state, rows)
-    return (
-        Block(first_rows(rows, count), ("eliminate leaves", n, graph.edges)),
-        replace(graph, leak=leak),
-        state[:, 0].copy(),
-    )
+    state, starts = np.empty((n, 2), INDEX), np.zeros(1, np.int64)
+    nodes, neighbours, multipliers, inverses = np.empty(n + 1, INDEX), np.empty(n, INDEX), np.empty(n), np.empty(n)
+    count = leaves.strip((*graph.arrays, leak), state, (nodes, starts, neighbours, multipliers, inverses))
+    rows = nodes[:count], starts, neighbours[:count], multipliers[:count], inverses[:count]
+    return Block(rows, ("eliminate leaves", n, graph.edges)), replace(graph, leak=leak), state[:, 0].copy()

@@ -145,12 +145,14 @@ class Engine:
         return self._growing
 
     def _start(self, team: Team) -> None:
-        """Grow the forest beside the first chain."""
+        """Grow and measure the forest beside the first chain."""
         graph, link = self.system.graph, self.system.graph.link
         peels = link.silent and self.stages[0].method in ("auto", "multigrid", "cholesky")
         growing = self._grow_forest(team, patient=team.size > 1 and peels and starts_in_ranges(graph))
+        measuring = team.aside(lambda: growing().components(graph), patient=True)
         self.first = self.attempt(self.stages[0], team)
         self.forest = growing()
+        measuring()
         self._growing = None
         with link.scope("setup"):
             link.span(self.forest.order, self.forest.above, self.forest.weight, bool(self.forest.group.size))
