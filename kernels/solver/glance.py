@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from lapsolver.kernels.shared.hints import prefetch
-from lapsolver.kernels.shared.jit import Array, flat_kernel, int64, uint64
+from lapsolver.kernels.shared.jit import Array, flat_kernel, helper, int64, uint64
 from lapsolver.kernels.shared.lanes import ROWS, fold, gather, gather_run, leading, load, magnitude, row, store, zeros
 from lapsolver.kernels.shared.team import part_of, share_rows, spread
 
 ENERGY, DUST, LENGTH, SQUARES, SUMS = range(5)
 _AHEAD, _LONG = 512, 4 * ROWS  # entries
+_TWIG = 3  # entries in a tree's row, on average
+
+
+@helper
+def _expect_tile(x: Array, indices: Array, p: int) -> None:
+    later = min(p + 20 * ROWS, indices.size - ROWS)
+    for k in range(ROWS):
+        prefetch(x, indices[uint64(later + k)])
 
 
 @flat_kernel
 def residual(
-    team: int, graph: tuple[Array, ...], group: Array, b: Array, mean: Array, x: Array, r: Array, sums: Array
+    team: int, graph: tuple, scattered: bool, group: Array, b: Array, mean: Array, x: Array, r: Array, sums: Array
 ) -> None:
     """As `certificate.residual`, without compensation: DUST adds up the magnitudes of the sums that were rounded.
 
-    LENGTH is r's 1-norm, and SQUARES the square of its 2-norm.
+    LENGTH is r's 1-norm, and SQUARES the square of its 2-norm. If neighbours are `scattered`, x is fetched ahead.
     """
     if spread(team):
         return
@@ -26,6 +34,7 @@ def residual(
     energy = dust = length = squares = zeros(row(x, 0))
     energies = dusts = zeros(load(x, 0))
     common = row(mean, 1)
+    shortest = _TWIG + 1 if indices.size < 1.05 * _TWIG * indptr.size else 0  # of the rows that are read as tiles
     for i in range(first, last):
         own = row(x, i)
         total = row(b, i) - (row(mean, group[i]) if group.size else common)
@@ -36,10 +45,10 @@ def residual(
             slack += magnitude(total)
         start, stop = int64(indptr[i]), int64(indptr[i + 1])
         p = start
-        if x.ndim == 1:  # most rows take one turn, which reads into the next row, so no branch is missed
+        prefetch(values, p + _AHEAD)
+        prefetch(indices, p + _AHEAD)
+        if x.ndim == 1 and stop - start >= shortest:  # most take one turn, into the next row: no branch is missed
             totals = zeros(load(x, 0))
-            prefetch(values, p + _AHEAD)
-            prefetch(indices, p + _AHEAD)
             while stop - start >= _LONG and p + ROWS <= stop:
                 prefetch(values, p + _AHEAD)
                 prefetch(indices, p + _AHEAD)
@@ -48,6 +57,8 @@ def residual(
                 totals, energies, p = totals + currents, energies - currents * drops, p + ROWS
                 dusts += magnitude(totals)
             while p < stop and p + ROWS <= indices.size:
+                if scattered:
+                    _expect_tile(x, indices, p)
                 drops = own - gather(x, indices, p)
                 currents = drops * leading(load(values, p), stop - p)
                 totals, energies, p = totals + currents, energies - currents * drops, p + ROWS

@@ -37,7 +37,6 @@ _OUTRIGHT_UPDATES = 700_000
 _ENDING, _ENDING_UPDATES = 700, 200_000
 _LEAFY = 20  # entries for each leaf, up to which stripping trees repays its pass over the graph
 _MOSTLY_LEAVES = 0.5  # of the nodes
-_SCATTERED = 0.5  # of the edges, that leap far in the numbering
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def _is_thin(graph: Graph) -> bool:
 
 
 def _needs_localising(graph: Graph) -> bool:
-    return graph.n > CACHED and (graph.sample.far >= _SCATTERED or graph.sample.leaves >= _MOSTLY_LEAVES)
+    return graph.n > CACHED and (graph.sample.scattered or graph.sample.leaves >= _MOSTLY_LEAVES)
 
 
 def starts_in_ranges(graph: Graph) -> bool:
@@ -139,7 +138,7 @@ class Setup:
             blocks: tuple[Block, ...] = (block,)
         else:
             blocks, degrees = (), graph.degrees().astype(INDEX)
-        order = self.forest().order if graph.sample.far >= _SCATTERED else np.arange(graph.n, dtype=INDEX)
+        order = self.forest().order if graph.sample.scattered else np.arange(graph.n, dtype=INDEX)
         kept, graph = graph.renumbered(order, degrees, self.team)
         return Factor(blocks, kept), graph
 

@@ -25,6 +25,7 @@ from lapsolver.kernels.solver.vectors import FIGURES, SIZE, SUM
 
 UNDERFLOW = 2.0**-490
 """More than all the squares and currents that underflow can take from an error's L-norm, or add to x's."""
+_NEARBY = 200_000  # nodes, up to which a vector's entries come quickly in any order
 
 
 def relative(error: float, norm: float) -> float:
@@ -209,7 +210,8 @@ class Certifier:
         No unit of demand has further to go than the forest's diameter, so r's 1-norm may spare the routing.
         """
         graph, sums, shaped = self.graph, self._partial(glance.SUMS), mean.reshape(-1, *self.work.tail)
-        glance.residual(self._team, (*graph.arrays, graph.leak), self.forest.group, b, shaped, x, r, sums)
+        scattered = graph.n > _NEARBY and graph.sample.scattered
+        glance.residual(self._team, (*graph.arrays, graph.leak), scattered, self.forest.group, b, shaped, x, r, sums)
         twice, rounded, length, squares = self._total(sums)
         norm, dust, reach = np.sqrt(twice / 2), UNIT * rounded, self.components.reach
         rounding = rounding_of(dust, reach)

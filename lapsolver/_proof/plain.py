@@ -34,7 +34,7 @@ def plain_bounds(
 ) -> Iterator[tuple[float, float]]:
     """Bounds on the relative error, and on that at the nodes, for b less its `mean`. Each costs more than the last."""
     graph, r, sums = system.graph, np.empty(x.size), np.empty(SUMS * parts_of(handle))
-    glance.residual(handle, (*graph.arrays, graph.leak), NO_INDICES, b, np.array([0.0, mean]), x, r, sums)
+    glance.residual(handle, (*graph.arrays, graph.leak), False, NO_INDICES, b, np.array([0.0, mean]), x, r, sums)
     each, margin = sums.tolist(), margin_of(graph)
     norm = math.sqrt(sum(each[ENERGY::SUMS]) / 2) / margin
     dust, length = UNIT * sum(each[DUST::SUMS]), sum(each[LENGTH::SUMS])

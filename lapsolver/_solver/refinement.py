@@ -9,7 +9,7 @@ import numpy as np
 
 from lapsolver._levels.chain import BoundChain, Chain
 from lapsolver._methods.setup import Stage
-from lapsolver._proof.certificate import Certifier, Verdict
+from lapsolver._proof.certificate import Certifier, Verdict, rounding_of
 from lapsolver._proof.nodes import Allowance, Gauge
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.solution import Solution
@@ -26,6 +26,8 @@ _DEPTH = {4: 1e-6, 8: 1e-13}  # by the bytes of a float, the most that one corre
 _FLOOR = 1e-14  # about the least relative error that the forest's bound can show
 _NEAR_FLOOR, _SHORT = 1e-11, 20  # under this bound, a correction that falls so short of its aim has met rounding
 _FINEST = 4 * UNIT  # no bound is lower, so no correction aims lower
+_GLANCES = 3  # the first iterates, which plain sums may judge
+_LEAST_GLANCED, _TRIFLE = 1e-10, 0.1  # an eps for which that is worth a try after a loop, and its share for rounding
 _UNKNOWN = np.full((2, 1), np.inf)
 
 
@@ -62,6 +64,7 @@ class Refinement:
         self.iterations = np.zeros(self.size.size, int)
         self.method, self.reason = "", "stalled"
         self._worst: dict[int, int] = {}
+        self._glances = _GLANCES if self.gauge.exact and goal.rtol is None else 0
 
     def _centre(self) -> None:
         """Find b's `mean` on each group, the 2-norm `removed` with it, and the `size` of the rest, left in r."""
@@ -163,26 +166,43 @@ class Refinement:
         return every(sharp_columns | self.standing.done)
 
     def _apply(self, correction: np.ndarray, exact: bool) -> bool:
-        """Add x to the correction, which becomes the iterate, unless it overflows. An `exact` one is judged quickly."""
+        """Add x to the correction, which becomes the iterate, unless it overflows. An `exact` one had no loop."""
         previous = self.x
         extent = self._project(correction, previous)
         self.r = self.work.blank()
-        if exact and previous is None and self.gauge.exact and self.goal.rtol is None:
-            verdict = self.certifier.glance(self.b, self.mean, correction, self.r, self.goal.eps)
-            if every(np.isfinite(verdict.residual)):
-                self._accept(correction, verdict, extent, self.r)
-                if self.standing.finished:
-                    return True
-        verdict = self._judge(correction)
-        if not every(np.isfinite(verdict.residual)):
+        if not self._glanced(correction, extent, exact) and not self._judged(correction, extent):
             self.x = np.zeros(self.b.shape) if previous is None else previous
             self.verdict, self._extent = self._judge(self.x), self.certifier.extent(self.x)
             self._latest_excess = self.standing.excess
             return False
-        self._accept(correction, verdict, extent, self.r)
         if previous is not None and not self.standing.holds(previous):
             self.work.spare.append(previous)
         return True
+
+    def _glanced(self, x: np.ndarray, extent: np.ndarray, exact: bool) -> bool:
+        """Whether plain sums show that x meets the goal, or that it is still far from it. If so, x is accepted."""
+        if not self._glances or (not exact and self.goal.eps < _LEAST_GLANCED):
+            return False
+        self._glances -= 1
+        verdict = self.certifier.glance(self.b, self.mean, x, self.r, self.goal.eps)
+        if not every(np.isfinite(verdict.residual)):
+            return False
+        self._accept(x, verdict, extent, self.r)
+        if self.standing.finished:
+            return True
+        rounding = rounding_of(verdict.dust, self.certifier.components.reach)
+        trifling = rounding < _TRIFLE * self.goal.eps * verdict.norm
+        if exact or some(self.standing.accurate & ~self.standing.done) or not every(trifling | self.standing.done):
+            self._glances = 0
+            return False
+        return True
+
+    def _judged(self, x: np.ndarray, extent: np.ndarray) -> bool:
+        """Accept x with a full verdict, unless it overflows."""
+        verdict = self._judge(x)
+        if finite := every(np.isfinite(verdict.residual)):
+            self._accept(x, verdict, extent, self.r)
+        return finite
 
     def _project(self, x: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
         extent = self.certifier.project(x, added)

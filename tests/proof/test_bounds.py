@@ -54,6 +54,8 @@ def test_the_forests_bound_its_quick_form_and_its_tightened_form(name, tail):
     for eps in (0, math.inf):
         quick = certifier.glance(b, mean, x, r, eps)
         assert_true(name, quick.error, quick.norm, quick.bound)
+    tighter = certifier.tighten(quick, r, correction)[0]
+    assert_true(name, tighter.error, tighter.norm, tighter.bound)
     verdict = certifier.judge(b, mean, x, r)
     assert_true(name, verdict.error, verdict.norm, verdict.bound)
     tighter = certifier.tighten(verdict, r, correction)[0]

@@ -82,6 +82,13 @@ def lost_in_a_lane(small, gap):
     return Case([(0, i, 1) for i in range(1, 49)], list(x), list(x), {0: 2.0**-600})
 
 
+def lost_along_a_lane(count):
+    """A unit current comes first in a lane of a long row, and swallows so many small ones before it leaves."""
+    x = np.zeros(8 * (count + 2) + 1)
+    x[1::8] = 1, *[2.0**-53] * count, -1
+    return Case([(0, i, 1) for i in range(1, x.size)], list(x), list(x), {0: 2.0**-600})
+
+
 def lost_along_a_path(n):
     """A unit current runs along nodes n to 2n - 1, and at each swallows that of a pendant, whose row comes first."""
     small = 2.0**-55
@@ -124,6 +131,7 @@ CASES = {
     "a short row's sum": lost_at_a_hub(4, 2.0**-60),
     "a long row's sum": lost_at_a_hub(40, 2.0**-60),
     "a lane's sum": lost_in_a_lane(2.0**-60, 8),
+    "a long lane's sum": lost_along_a_lane(50),
     "a sum over lanes": lost_in_a_lane(2.0**-60, 1),
     "many rows' sums": lost_along_a_path(250),
     "a wrong mean": Case([(0, 1, 1)], [2.0**-60, -(2.0**-60)], [0, 0], mean=-1),

@@ -13,6 +13,7 @@ from strategies import seeds, systems
 
 import lapsolver
 from lapsolver import ConvergenceError, Solver, gallery
+from lapsolver._proof.certificate import Certifier
 
 METHODS = ["auto", "jacobi", "multigrid", "cholesky", "minor"]
 SLACK = 1 + 1e-6  # the oracle's own rounding; on a tree the bound is exact
@@ -162,6 +163,16 @@ def test_near_the_floor_the_bound_is_tightened_to_the_true_error():
     b = balanced_rhs(L)
     solution = Solver(L).run(b, 1e-17)
     assert solution.error_bound < 2 * true_error(L, b, solution.x)
+
+
+@pytest.mark.parametrize("eps, compensated", [(1e-8, False), (1e-13, True)])
+def test_sums_are_compensated_only_where_plain_ones_are_too_coarse(eps, compensated):
+    L = gallery.grid(160, 160)
+    b = balanced_rhs(L)
+    with mock.patch.object(Certifier, "judge", autospec=True, side_effect=Certifier.judge) as judge:
+        solution = Solver(L, method="multigrid").run(b, eps)
+    assert judge.called == compensated
+    assert true_error(L, b, solution.x) <= solution.error_bound <= eps
 
 
 def test_maxiter_raises_with_a_remedy():
