@@ -114,7 +114,7 @@ def run(peer: str, L: sp.csr_array, b: np.ndarray, count: int) -> Runs:
 
 def trial(peer: str, L: sp.csr_array, b: np.ndarray, limit: float) -> Runs | None:
     """A few solves in another process, or one if they are long. None if they fail or outlast the limit."""
-    count = 3 if limit < 0.2 else 1
+    count = 15 if limit < 0.01 else 3 if limit < 0.2 else 1
     if peer in boomeramg.VARIANTS:
         return boomeramg.run(peer, L, b, count, limit + 0.02)
 

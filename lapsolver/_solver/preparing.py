@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._base.errors import warn
+from lapsolver._base.heap import keep_room_for
 from lapsolver._base.matrices import row_numbers
 from lapsolver._base.threads import Team
 from lapsolver._graphs.graph import INDEX, Graph
@@ -23,7 +24,9 @@ _ROUGH, _ROUGH_STEPS = 1e-6, 300
 
 
 def read_system(matrix: Any, team: Team, *, borrow: bool) -> System:
-    return check_system(matrix, team, borrow=borrow, otherwise=_read_form)
+    system = check_system(matrix, team, borrow=borrow, otherwise=_read_form)
+    keep_room_for(system.graph.entries)
+    return system
 
 
 def _read_form(csr: sp.csr_array, unit: float, team: Team) -> System:

@@ -15,7 +15,7 @@ import numpy as np
 
 from lapsolver._base.threads import Team, parts_of
 from lapsolver._base.workspace import Workspace
-from lapsolver._graphs.forest import Forest, by_hops
+from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.graph import NO_INDICES
 from lapsolver._levels.chain import BoundChain
 from lapsolver._methods.recipes import build_chain
@@ -54,7 +54,7 @@ def start_on(system: System, seed: int, team: Team) -> Start:
     stage = Setup.stages("auto", system)[0]
     extremes = system.heaviest, system.lightest
     forest: Callable[[], Forest]
-    if team.size > 1 and not by_hops(*extremes):
+    if team.size > 1:
         forest = team.aside(Forest.planted(system.graph, *extremes))
     else:
         forest = _Once(functools.partial(Forest.grow, system.graph, *extremes))
