@@ -81,8 +81,9 @@ class Graph:
     def sample(self) -> Sample:
         return Sample(*structure.sample_rows(*self.arrays, FAINT))
 
-    def degrees(self) -> np.ndarray:
-        return np.maximum(np.diff(self.indptr).astype(np.int64) - self.diagonal, 0)
+    def degrees(self, dtype: type = np.int64) -> np.ndarray:
+        lengths = np.diff(self.indptr).astype(dtype, copy=False)
+        return lengths - (lengths > 0) if self.diagonal else lengths
 
     def weighted_degrees(self) -> np.ndarray:
         """The sum of the weights at each node, without its leak."""

@@ -15,7 +15,7 @@ from lapsolver._levels.level import Level
 from lapsolver._methods.cholesky import cholesky
 from lapsolver._methods.jacobi import jacobi, jacobi_chain
 from lapsolver._methods.multigrid import multigrid
-from lapsolver._methods.setup import PEELED, Setup, precision_for
+from lapsolver._methods.setup import PEELED, Setup, has_hub, precision_for
 from lapsolver._methods.shapes import Shape, shape_of
 from lapsolver._systems.system import System
 
@@ -44,7 +44,7 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
     if method == "auto":
         if (graph.n <= _UNPEELED or not setup.is_thin(graph)) and (factor := setup.outright(graph)):
             return "cholesky", Chain(factor, None)
-        if graph.n > setup.direct and not setup.is_thin(graph):
+        if graph.n > setup.direct and not setup.is_thin(graph) and not has_hub(graph):
             shape = shape_of(graph)
     if method == "jacobi" or shape is Shape.EXPANDER:
         return "jacobi", jacobi_chain(NO_FACTOR, graph, setup)

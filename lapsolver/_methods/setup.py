@@ -17,7 +17,8 @@ from lapsolver._graphs.operator import Operator, RowOperator
 from lapsolver._graphs.thinning import thinned_operator
 from lapsolver._levels.contraction import Contraction
 from lapsolver._levels.dense import factor_dense, factor_within
-from lapsolver._levels.factor import NO_FACTOR, Block, Factor
+from lapsolver._levels.factor import NO_FACTOR, Factor
+from lapsolver._levels.grounding import ground, hub_of
 from lapsolver._levels.level import Level
 from lapsolver._levels.peeling import peel, range_count, strip_trees
 from lapsolver._levels.revisit import Revisit
@@ -65,8 +66,13 @@ def _is_thin(graph: Graph) -> bool:
     return (graph.sample.thin + graph.sample.three / 4) * graph.n * 16 >= graph.entries + 2 * graph.n
 
 
+def has_hub(graph: Graph) -> bool:
+    """Whether `Setup.localise` would find a hub to ground."""
+    return graph.n > CACHED and graph.link.silent and hub_of(graph) is not None
+
+
 def _needs_localising(graph: Graph) -> bool:
-    return graph.n > CACHED and (graph.sample.scattered or graph.sample.leaves >= _MOSTLY_LEAVES)
+    return graph.n > CACHED and (graph.sample.scattered or graph.sample.leaves >= _MOSTLY_LEAVES or has_hub(graph))
 
 
 def starts_in_ranges(graph: Graph) -> bool:
@@ -127,20 +133,22 @@ class Setup:
         return _is_thin(graph)
 
     def localise(self, graph: Graph) -> tuple[Factor, Graph]:
-        """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first.
+        """Renumber in the forest's order, if neighbours lie far apart in memory. Hanging trees go first, or a hub.
 
-        They go in any case if most nodes are leaves, which are stripped much quicker than they are peeled.
+        A hub goes in any case. So do trees if most nodes are leaves, which are stripped much quicker than peeled.
         """
         if not _needs_localising(graph):
             return NO_FACTOR, graph
+        block = None
         if graph.sample.leaves * graph.n * _LEAFY >= graph.entries:
             block, graph, degrees = strip_trees(graph)
-            blocks: tuple[Block, ...] = (block,)
+        elif (hub := hub_of(graph)) is not None:
+            block, graph, degrees = ground(graph, hub)
         else:
-            blocks, degrees = (), graph.degrees().astype(INDEX)
+            degrees = graph.degrees(INDEX)
         order = self.forest().order if graph.sample.scattered else np.arange(graph.n, dtype=INDEX)
         kept, graph = graph.renumbered(order, degrees, self.team)
-        return Factor(blocks, kept), graph
+        return Factor((block,) if block else (), kept), graph
 
     def peel(self, graph: Graph) -> tuple[Factor, Graph]:
         return peel(graph, self.team)

@@ -51,7 +51,7 @@ def signed_chain(
             level = Elimination(given.n, exact, recipe(core, setup), setup.operator(given))
         return Chain(NO_FACTOR, level, loop)
     if exact.kept is not None:
-        given = replace(given.renumbered(exact.kept, given.degrees().astype(INDEX), setup.team)[1], link=core.link)
+        given = replace(given.renumbered(exact.kept, given.degrees(INDEX), setup.team)[1], link=core.link)
     below = recipe(core, setup)
     assert below.operator
     return Chain(exact, Neighbour(below, below.operator.refreshed(given, setup.team)), loop)

@@ -21,6 +21,7 @@ from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.operator import Operator, RowOperator
 from lapsolver._graphs.thinning import ThinnedOperator
 from lapsolver._levels.dense import factor_dense
+from lapsolver._levels.grounding import ground, hub_of
 from lapsolver._levels.peeling import peel, strip_trees
 from lapsolver._systems.recognition import check_system
 from lapsolver.kernels.solver import cycle, elimination, sliced
@@ -70,6 +71,30 @@ def test_stripping_trees_is_exact_and_leaves_no_leaf(L, seed):
     kept, core = graph.renumbered(np.random.default_rng(seed).permutation(graph.n).astype(np.uint32), degrees, Team())
     assert 1 not in core.degrees()
     assert_exact(L, [block], kept, core)
+
+
+@given(L=UNSCALED)
+def test_a_hub_is_the_node_of_greatest_degree_and_grounding_it_is_exact(L):
+    graph = graph_of(L)
+    hub, lengths = hub_of(graph), np.diff(graph.indptr)
+    assert (hub is None) == bool(graph.leak.size or 10 * lengths.max() <= graph.entries)
+    if hub is not None:
+        block, graph, degrees = ground(graph, hub)
+        assert lengths[hub] == lengths.max()
+        assert_exact(L, [block], *graph.renumbered(np.arange(graph.n, dtype=np.uint32), degrees, Team()))
+
+
+@pytest.mark.parametrize("weight", [1, 1e-3, 1e-9])
+def test_a_grid_with_a_hub_is_solved_beside_another_component_and_after_an_update(weight):
+    u, v, w = edges_of(gallery.grid(150, 150))
+    spokes, hub = np.arange(150**2), np.full(150**2, 150**2)
+    L = from_edges(150**2 + 1, np.r_[u, spokes], np.r_[v, hub], np.r_[w, np.full(hub.size, weight)])
+    L = sp.block_diag([gallery.path(50), L], format="csr")
+    solver = Solver(L, method="multigrid")
+    assert "ground a hub" in repr(solver)
+    assert_solves(solver, L, 9)
+    solver.update(3 * L)
+    assert_solves(solver, 3 * L)
 
 
 @given(L=UNSCALED)
