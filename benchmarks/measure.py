@@ -79,8 +79,9 @@ def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] + ["---:"] * (len(header) - 1), *rows]
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], names: int = 1) -> str:
+    """Markdown, with all but the first `names` columns aligned right."""
+    lines = [header, ["---"] * names + ["---:"] * (len(header) - names), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 

@@ -22,6 +22,7 @@ import scipy.sparse as sp
 from benchmarks import rounds_blocks as blocks
 from benchmarks import rounds_cells as cells
 from benchmarks import rounds_report as report
+from benchmarks.measure import publish, table
 from lapsolver import Solver, gallery
 from lapsolver.accounting import Accountant
 
@@ -52,7 +53,7 @@ def targets(graph: Path | None, largest: int) -> str:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = list(pool.map(_target, networks, networks.values()))
     header = "network", "seconds", "peak GB", "nodes", "setup rounds", "solve rounds", "steps", "ρ", "last graph"
-    return report.table([*header, "edges down the chain"], rows)
+    return table([*header, "edges down the chain"], rows)
 
 
 def main() -> None:
@@ -69,10 +70,11 @@ def main() -> None:
     if options.targets:
         print(targets(options.graph, options.largest))
     elif options.blocks:
-        report.fill(ROOT / "docs" / "paper.md", {"quality": blocks.quality()})
+        publish("quality", blocks.quality(), True, ROOT / "docs" / "paper.md")
     else:
         families, others = kept.families(options.graph), kept.others()
-        report.fill(ROOT / "docs" / "rounds.md", report.tables(families, others, kept.large(options.large_graph)))
+        for name, text in report.tables(families, others, kept.large(options.large_graph)).items():
+            publish(name, text, True, ROOT / "docs" / "rounds.md")
         report.plots(families, ROOT / "docs" / "figures")
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from benchmarks.rounds_report import count, table
+from benchmarks.measure import table
+from benchmarks.rounds_report import count
 from lapsolver import gallery, paper
 from lapsolver.accounting import Accountant
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.measure import table
 from benchmarks.rounds_cells import COLUMNS, EPSILONS, LARGE_COLUMNS, MODELS, Cell
 
 Families = dict[str, list[Cell]]
@@ -19,21 +19,6 @@ _MINOR, _BASELINE = COLUMNS[-2:]
 
 def count(value: float | None) -> str:
     return "failed" if value is None or math.isnan(value) else f"{value:,.0f}"
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int = 1) -> str:
-    """Markdown, with all but the first `names` columns aligned right."""
-    rule = "|" + "---|" * names + "--:|" * (len(header) - names)
-    head, *body = ("| " + " | ".join(row) + " |" for row in (header, *rows))
-    return "\n".join([head, rule, *body])
-
-
-def fill(page: Path, tables: dict[str, str]) -> None:
-    """Put each table between the markers that have its name."""
-    text = page.read_text("utf-8")
-    for name, table in tables.items():
-        text = re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{table}\n\g<2>", text)
-    page.write_text(text, "utf-8")
 
 
 def rounds(network: Cell, model: str, column: str) -> float:

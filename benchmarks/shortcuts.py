@@ -11,8 +11,9 @@ import scipy.sparse as sp
 
 import lapsolver
 from benchmarks.congestion import random_parts
+from benchmarks.measure import publish, table
 from benchmarks.rounds_cells import demands, solve_lines
-from benchmarks.rounds_report import count, fill, table
+from benchmarks.rounds_report import count
 from lapsolver import gallery
 from lapsolver._base.drawing import figure
 from lapsolver.accounting import Accountant, shortcut_quality
@@ -113,7 +114,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", default=list(makers), metavar="TABLE", help=", ".join(makers))
     options, page = parser.parse_args(), DOCS / "shortcuts.md"
     for name in options.tables:
-        fill(page, {name: makers[name](options.graph)})
+        publish(name, makers[name](options.graph), True, page)
 
 
 if __name__ == "__main__":

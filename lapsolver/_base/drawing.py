@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lapsolver._base.errors import InputError
+from lapsolver._base.errors import InputError, missing_extra
 
 SPRUNG = 200
 """The most nodes that springs lay out."""
@@ -17,7 +17,7 @@ _PIVOTS = 24
 
 def figure(width: float, height: float) -> Any:
     if not importlib.util.find_spec("matplotlib"):
-        raise InputError("a picture needs matplotlib: install the extra `plot`, as in pip install '.[plot]'")
+        raise InputError(f"a picture {missing_extra('matplotlib', 'plot')}")
     from matplotlib.figure import Figure
 
     return Figure((width, height), dpi=130, layout="constrained")

@@ -19,6 +19,10 @@ class InputError(ValueError):
     """A matrix, vector, file or option that cannot be used. The message names the cause."""
 
 
+def missing_extra(package: str, extra: str) -> str:
+    return f"needs {package}: install the extra `{extra}`, as in pip install '.[{extra}]'"
+
+
 def warn(message: str) -> None:
     """Issue a UserWarning from the first frame outside this package."""
     if hear := hearer.get():

@@ -6,9 +6,8 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from lapsolver._base.errors import InputError
+from lapsolver._base.errors import InputError, missing_extra
 from lapsolver._files import atomic
-from lapsolver._files.voice import missing_extra
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -22,7 +22,8 @@ from lapsolver._solver.solution import ConvergenceError, require_converged
 from lapsolver.mpi._ranks import Ranks
 from lapsolver.mpi._reading import GraphShare, even_blocks, read_share, shared_notes
 from lapsolver.mpi._solver import Solver
-from lapsolver.mpi._vectors import read_rows, write_rows
+from lapsolver.mpi._vectors import read_rows
+from lapsolver.mpi._writing import write_rows
 
 _SERIAL_ONLY = "fixed", "flow", "plot", "positions", "largest_component"
 _DRAWN_AT_ONCE = 1 << 20

@@ -24,9 +24,12 @@ def header_sizes(source: Source, start: int, lengths: tuple[int, ...], wanted: s
     return list(map(int, fields)), line, found.end() + 1
 
 
+def miscount(found: int, declared: int) -> str:
+    fault = "the file is truncated" if found < declared else "there are too many"
+    return f"declares {declared:,} entries but {found:,} follow: {fault}, or that header is wrong"
+
+
 def check_count(table: Table, found: int, declared: int, header_line: int) -> None:
     if found != declared:
         line = table.line(min(found - 1, declared)) if found else header_line
-        fault = "the file is truncated" if found < declared else "there are too many"
-        message = f"line {header_line} declares {declared:,} entries but {found:,} follow: {fault}"
-        raise table.source.error(f"{message}, or that header is wrong", line)
+        raise table.source.error(f"line {header_line} {miscount(found, declared)}", line)

@@ -14,11 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from lapsolver._base.errors import InputError
+from lapsolver._base.errors import InputError, missing_extra
 from lapsolver._files.formats import esri, geotiff
 from lapsolver._files.found import Grid
 from lapsolver._files.source import FilePath
-from lapsolver._files.voice import missing_extra
 from lapsolver._files.write import atomic, delimited, is_draft
 
 _EXACT = 17

@@ -83,6 +83,10 @@ def read_positions(
     places[rows[rows >= 0]] = cells.values[rows >= 0]
     if np.isnan(places).any():
         raise source.error(f"has no position for node {shown(str(nodes[np.isnan(places[:, 0]).argmax()]))}")
+    overruled = rows[(rows >= 0) & (places[rows] != cells.values).any(axis=1)]
+    if overruled.size:
+        node = shown(str(nodes[overruled[0]]))
+        source.note(f"node {node} has more than one position, of which the last is used", warning=True)
     source.issue_warnings()
     return places
 

@@ -10,7 +10,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from lapsolver._base.errors import InputError, warn
+from lapsolver._base.errors import InputError, missing_extra, warn
 from lapsolver._base.limits import memory_limit
 from lapsolver._base.matrices import MAX_INDEX
 
@@ -41,10 +41,6 @@ def byte_limit() -> int:
 def most_nodes(entries: int) -> int:
     """More nodes than this for so many entries are taken for a mistake."""
     return max(10**7, 10 * entries)
-
-
-def missing_extra(package: str, extra: str) -> str:
-    return f"needs {package}: install the extra `{extra}`, as in pip install '.[{extra}]'"
 
 
 class Voice:

@@ -15,7 +15,7 @@ from lapsolver._levels.level import Level
 from lapsolver._methods.cholesky import cholesky
 from lapsolver._methods.jacobi import jacobi, jacobi_chain
 from lapsolver._methods.multigrid import multigrid
-from lapsolver._methods.setup import PEELED, Setup, has_hub, precision_for
+from lapsolver._methods.setup import PEELED, SMALL_CORE, Setup, has_hub, precision_for
 from lapsolver._methods.shapes import Shape, shape_of
 from lapsolver._systems.system import System
 
@@ -27,7 +27,6 @@ METHODS = ("auto", *RECIPES, "direct", "minor", *ON_A_NETWORK)
 _UNPEELED = 1200  # nodes, up to which an exact factor is found quicker without peeling first
 _NEARLY_OUTRIGHT = 8000  # nodes left by peeling, up to which condensing may bring an exact factor within reach
 _SCATTERED = 100_000  # nodes, up to which condensing leaves so few that their numbering does not matter
-_SMALL_CORE = 0.2  # of the entries, under which float32 saves less in the loop than its second correction costs
 
 
 def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
@@ -57,7 +56,7 @@ def build_chain(system: System, setup: Setup) -> tuple[str, Chain]:
     if graph.n <= setup.direct:
         whole = exact.then(setup.dense(graph))
         return "cholesky" if method == "auto" else method, Chain(whole, None)
-    if graph.entries < _SMALL_CORE * system.graph.entries:
+    if graph.entries < SMALL_CORE * system.graph.entries:
         setup.stage = replace(setup.stage, dtype=np.float64)
 
     if method == "auto":

@@ -29,6 +29,8 @@ from lapsolver._systems.system import System
 
 PEELED = 0.8
 """A peeling that leaves a greater share of the nodes was not worth it."""
+SMALL_CORE = 0.2
+"""For a core with a lesser share of the entries, float32 saves less in the loop than its second correction costs."""
 CACHED = 20_000
 """Nodes whose vectors stay in cache, in any order and in float64."""
 

@@ -22,7 +22,7 @@ TINY = 2.0**-1074
 ROUNDING = 64 * UNIT
 """Of a component's largest magnitude: the default goal asks for no less error than this."""
 _FULL_PRECISION = 2.0**-970  # under which an error of a few roundings is subnormal
-_COARSE_ROUNDING = 2.0**-32
+COARSE_ROUNDING = 2.0**-32
 """The same where exact arithmetic cannot follow, and the forest's bound has to do."""
 
 
@@ -69,7 +69,7 @@ class Gauge:
         """Whether `Cuts` can take over."""
         self.binding = allowance.share is not None or allowance.atol is not None
         self._plain = self.components.label is None and allowance.scale is None and not certifier.system.covered
-        self._margin, self._rounding = certifier.margin**2, ROUNDING if self.exact else _COARSE_ROUNDING
+        self._margin, self._rounding = certifier.margin**2, ROUNDING if self.exact else COARSE_ROUNDING
 
     @cached_property
     def _reach(self) -> np.ndarray:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from lapsolver._base.errors import InputError
 from lapsolver._base.matrices import row_numbers
-from lapsolver._proof.nodes import TINY
+from lapsolver._proof.nodes import COARSE_ROUNDING, TINY
 from lapsolver._solver.engine import Engine
 from lapsolver._solver.goal import Goal
 from lapsolver._solver.solution import Solution
@@ -19,7 +19,6 @@ from lapsolver.kernels.solver.certificate import UNIT
 
 _SHARE = 0.95  # of a tolerance, for the engine; the rest is for the roundings on the way back
 _NEGLIGIBLE = 1e-26  # of an energy
-_ROUNDING = 2.0**-32  # of x's largest magnitude: the default goal asks for no less error than this
 
 
 def norms(block: np.ndarray) -> np.ndarray:
@@ -187,7 +186,7 @@ class Transform:
 
     def _allowed(self, goal: Goal, solution: Solution) -> np.ndarray:
         x = solution.x
-        return np.maximum(math.sqrt(goal.eps) * np.ptp(x, axis=0), _ROUNDING * abs(x).max(axis=0))
+        return np.maximum(math.sqrt(goal.eps) * np.ptp(x, axis=0), COARSE_ROUNDING * abs(x).max(axis=0))
 
     def lags(self, goal: Goal, solution: Solution) -> np.ndarray:
         """The columns that miss the default goal at the nodes, because x has a smaller range than the engine saw."""

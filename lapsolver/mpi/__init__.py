@@ -8,7 +8,7 @@ Importing this package does not start MPI; the first call does.
 | The check | `_rows`, then `_system` |
 | The chain | `_levels`, from `_peeling`, `_expansion`, `_clusters` and `_transfer`; the loop of `_chebyshev` |
 | The proof | `_forest`, `_certificate` and `_finish` |
-| Ways in | `_solver` on its `_engine`; `_partition`; for the command line, `_reading` and `_vectors` |
+| Ways in | `_solver` on its `_engine`; `_partition`; for the command line, `_reading`, `_vectors` and `_writing` |
 """
 
 from lapsolver.mpi._partition import Repartition, repartition

@@ -15,7 +15,7 @@ from lapsolver._levels.elimination import Elimination
 from lapsolver._levels.factor import NO_FACTOR
 from lapsolver._levels.level import Diagonal, Level
 from lapsolver._methods.multigrid import multigrid, passed_down
-from lapsolver._methods.setup import Setup
+from lapsolver._methods.setup import SMALL_CORE, Setup
 from lapsolver._systems.system import System
 from lapsolver.mpi._clusters import coarsen
 from lapsolver.mpi._expansion import expands
@@ -25,7 +25,6 @@ from lapsolver.mpi._transfer import Transfer
 
 _GATHERED = 2_000, 50_000
 """Between these, a level is gathered once its entries are a sixteenth of a rank's share of the finest."""
-_SMALL_CORE = 0.2  # of the entries, under which a second correction costs more than float32 saves
 
 
 def build_chain(system: System, graph: Share, setup: Setup) -> tuple[str, Chain]:
@@ -42,7 +41,7 @@ def build_chain(system: System, graph: Share, setup: Setup) -> tuple[str, Chain]
 
     ranks = graph.blocks.ranks
     rounds, kept, core = ([], NO_INDICES, graph) if method == "jacobi" else peel(graph, setup.seed, setup.team)
-    if rounds and ranks.count(core.entries) < _SMALL_CORE * ranks.count(graph.entries):
+    if rounds and ranks.count(core.entries) < SMALL_CORE * ranks.count(graph.entries):
         setup.stage = replace(setup.stage, dtype=np.float64)
     if method == "auto":
         method = "jacobi" if expands(core) else "multigrid"

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lapsolver._files.columns import note_titles
+from lapsolver._files.declared import miscount
 from lapsolver._files.edges import Listing, check_weights, graph_laplacian
 from lapsolver._files.formats import check_choices, find_format
 from lapsolver._files.formats.edge_list import OtherFormat, check_declared_count, edge_columns
@@ -115,9 +116,7 @@ def market_entries(source: Part, ranks: Ranks, header: MarketHeader) -> Listing:
         raise source.unshareable("a matrix without a banner, or a dense triangle,")
     table, cells, parts = read_cells(source, ranks, header.table, *header.columns)
     if parts.total != header.entries:
-        fault = "the file is truncated" if parts.total < header.entries else "there are too many"
-        message = f"declares {header.entries:,} entries but {parts.total:,} follow: {fault}, or that header is wrong"
-        raise source.error(message, header.line)
+        raise source.error(miscount(parts.total, header.entries), header.line)
     if header.dense:
         heads, tails = np.divmod(parts.ids(), max(header.shape[0], 1))
     else:

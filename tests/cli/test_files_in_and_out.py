@@ -21,6 +21,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import lapsolver
 from lapsolver._cli import _console, _options, _plots, main
+from lapsolver._files import read_positions
 from lapsolver._methods.recipes import METHODS
 
 HEAD = "ncols 4\nnrows 2\nxllcorner 500000.25\nyllcorner 4100000\ncellsize 30\n"
@@ -169,6 +170,12 @@ def test_graphs_and_meshes_are_drawn_where_they_lie(drawn):
     Path("flat.obj").write_text(FILES["kite.obj"].replace("0.5", "0"))
     assert drawn("fiedler flat.obj").axes[0].dataLim.bounds == (0, -1.5, 4, 3)
     assert drawn("fiedler kite.obj").axes[0].has_data()
+
+
+def test_a_node_with_two_positions_is_named(tmp_path):
+    (path := tmp_path / "at.csv").write_text("id,x,y\n0,1,5\n1,2,7\n0,1,5\n7,0,0\n7,1,1\n1,3,8\n")
+    with pytest.warns(UserWarning, match="node '1' has more than one position"):
+        assert read_positions(path, np.arange(2)).tolist() == [[1, 5], [3, 8]]
 
 
 def test_the_seconds_leave_out_compilation(monkeypatch):

@@ -207,3 +207,10 @@ def test_refusals(tmp_path, name, content, match):
     if name.endswith("stl"):
         pytest.importorskip("trimesh")
     refused(tmp_path, content, match, name)
+
+
+def test_a_binary_stl_may_end_in_padding_but_not_in_a_further_triangle(tmp_path):
+    content = pytest.importorskip("trimesh").Trimesh(POINTS, FACES, process=False).export(file_type="stl")
+    graph = read(tmp_path, content + bytes(49), "a.stl")
+    assert np.allclose(graph.matrix.toarray(), finite_elements(POINTS, FACES)[0])
+    refused(tmp_path, content + content[-50:], "damaged", "a.stl")

@@ -157,7 +157,7 @@ def outputs(comm, folder):
 
 def failure_while_writing(comm, folder):
     (folder / "kept.csv").write_text("old") if not comm.rank else None
-    for rank, step in ((0, "os.fsync"), (comm.size - 1, "lapsolver.mpi._vectors._relay")):
+    for rank, step in ((0, "os.fsync"), (comm.size - 1, "lapsolver.mpi._writing._relay")):
         with mock.patch(step, side_effect=OSError("disk full")) if comm.rank == rank else contextlib.nullcontext():
             status = run(comm, folder, "plain.txt --mpi -o kept.csv")[0]
         assert status == 2 and (folder / "kept.csv").read_text() == "old" and not [*folder.glob(".lapsolver-*")]

@@ -78,13 +78,16 @@ def read_stl(source: Source, choices: Choices) -> GraphFile:
     """Each triangle has corners of its own. Those at one point are one vertex, numbered as they first appear."""
     stl, data = source.library("trimesh.exchange.stl", "mesh"), source.data
     count = int.from_bytes(data[80:84], "little")
-    is_binary = len(data) == 84 + 50 * count
+    end = 84 + 50 * count
+    is_binary = 0 <= len(data) - end < 50  # some writers add a few bytes, too few for a triangle
     if not is_binary and b"\0\0\0" in data:
         raise source.error(f"declares {count:,} triangles, but has {len(data):,} bytes: it is truncated or damaged")
     if not is_binary and b"endsolid" not in source.text.rstrip().rpartition(b"\n")[2].lower():
         raise source.error("does not end with 'endsolid': the file is truncated, or is not STL")
     with source.parsing("STL file"), np.errstate(all="ignore"):
-        found = stl.load_stl_binary(io.BytesIO(data)) if is_binary else stl.load_stl_ascii(io.BytesIO(source.text))
+        found = (
+            stl.load_stl_binary(io.BytesIO(data[:end])) if is_binary else stl.load_stl_ascii(io.BytesIO(source.text))
+        )
         solids = found["geometry"].values() if "geometry" in found else [found]
         corners = np.concatenate([np.empty((0, 3)), *(solid["vertices"] for solid in solids)]) + 0.0
         _, firsts, vertex = np.unique(corners, axis=0, return_index=True, return_inverse=True)
