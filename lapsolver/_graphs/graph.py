@@ -82,7 +82,7 @@ class Graph:
         return Sample(*structure.sample_rows(*self.arrays, FAINT))
 
     def degrees(self, dtype: type = np.int64) -> np.ndarray:
-        lengths = np.diff(self.indptr).astype(dtype, copy=False)
+        lengths: np.ndarray = np.diff(self.indptr).astype(dtype, copy=False)
         return lengths - (lengths > 0) if self.diagonal else lengths
 
     def weighted_degrees(self) -> np.ndarray:
