@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -127,6 +128,8 @@ class Accountant:
 
     def report(self, depth: int | None = None) -> str:
         """Return the ledger as an indented table, down to `depth` levels of scopes."""
+        if not isinstance(depth, numbers.Real | None):
+            raise InputError(f"depth must be a whole number, not {depth!r}")
         strategy = ", strategy: layered" if self._strategy == "layered" else ""
         return f"model: {self._model}, shortcuts: {self._shortcuts}{strategy}\n{self._ledger.table(depth)}"
 

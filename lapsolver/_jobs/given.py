@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lapsolver._base.arguments import whole
 from lapsolver._base.errors import InputError
 from lapsolver._base.threads import Team
+from lapsolver._jobs.rounding import rescaled
 from lapsolver._methods.network.link import attach
 from lapsolver._methods.paper.multigraph import Multigraph, Run
 from lapsolver._methods.parameters import Parameters
@@ -17,6 +18,8 @@ from lapsolver._solver.network.engines import inner_engine
 from lapsolver._systems.labels import Labels
 from lapsolver._systems.laplacian import matrix_of
 from lapsolver._systems.recognition import check_system
+
+_UNDERFLOW_SHARE = 0.001
 
 
 class Given:
@@ -56,8 +59,15 @@ class Given:
             raise InputError(f"terminals names {nodes[repeated[0]]} twice")
         return rows
 
-    def matrix(self, graph: Multigraph) -> sp.csr_array:
+    def weights(self, graph: Multigraph, eps: float) -> np.ndarray:
+        """A derived graph's weights in the user's units. An underflow that could use up a share of `eps` is refused."""
+        if self.exponent < 0 and graph.m:
+            # No resistance exceeds n over the lightest weight, so fainter edges hold at most that share of an energy.
+            faint = _UNDERFLOW_SHARE * eps * self.graph.weights.min() / (self.graph.n * graph.m)
+            rescaled(graph.weights[graph.weights > faint], self.exponent, _UNDERFLOW_SHARE * eps, "a weight")
+        return np.ldexp(graph.weights, self.exponent)
+
+    def matrix(self, graph: Multigraph, eps: float = 1.0) -> sp.csr_array:
         """The Laplacian of a derived graph in the user's units, less the ground's row and column."""
-        matrix = graph.laplacian()
-        matrix.data = np.ldexp(matrix.data, self.exponent)
+        matrix = graph.reweighted(self.weights(graph, eps)).laplacian()
         return matrix[:-1, :-1] if self.grounded else matrix

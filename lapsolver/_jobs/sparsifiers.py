@@ -152,11 +152,11 @@ def _answer(given: Given, graph: Multigraph, rows: np.ndarray, eps: float, weigh
             f"eps = {eps:g} allows no sparser graph that could be found, and a larger one may"
         )
     if given.labels.nodes is None:
-        return given.matrix(graph)
+        return given.matrix(graph, eps)
     import networkx as nx
 
     answer, nodes = nx.Graph(), [given.labels.nodes[row] for row in rows]
     answer.add_nodes_from(nodes)
-    weighted = zip(graph.edges.tolist(), np.ldexp(graph.weights, given.exponent).tolist(), strict=True)
+    weighted = zip(graph.edges.tolist(), given.weights(graph, eps).tolist(), strict=True)
     answer.add_weighted_edges_from(((nodes[u], nodes[v], w) for (u, v), w in weighted), weight or "weight")
     return answer

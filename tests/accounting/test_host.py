@@ -217,6 +217,11 @@ def test_the_ledger_adds_up_and_keeps_setup_apart():
     assert line["Q"] == price(accountant, coarse.aggregate)
 
 
+def test_a_depth_that_is_no_number_is_named():
+    with pytest.raises(InputError, match="depth must be a whole number, not '2'"):
+        Accountant("congest").report("2")
+
+
 def test_a_scope_closes_after_an_error():
     accountant, host = attached(nx.path_graph(3))
     with pytest.raises(KeyError), host.scope("setup"):

@@ -174,3 +174,27 @@ def test_graphs_come_back_under_their_labels():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+LEAST = 5e-324
+
+
+@pytest.mark.parametrize("units", [1, 12])
+@pytest.mark.parametrize("as_graph", [False, True])
+def test_a_weight_that_underflows_is_refused(units, as_graph):
+    path = nx.Graph((k, k + 1, {"weight": units * LEAST}) for k in range(8))
+    with pytest.raises(InputError, match="weight of about 1e-32. is past the range of float64"):
+        schur_complement(path if as_graph else gallery.path(9) * (units * LEAST), [0, 8])
+
+
+def test_a_sparsifier_of_subnormal_weights_is_a_laplacian():
+    L = np.ldexp(complete(300).toarray(), -1050)
+    H = sparsify(L, 0.7)
+    assert not H.sum(axis=1).any()
+    assert_within(sp.csr_array(np.ldexp(H.toarray(), 1050)), sp.csr_array(np.ldexp(L, 1050)), 0.7)
+
+
+def test_an_edge_too_faint_to_matter_may_underflow():
+    L = gallery.path(41) + 100 * sp.eye_array(41)
+    H = schur_complement(L * 2.0**-900, [0, 40], 1e-12)
+    np.testing.assert_allclose(H.toarray() * 2.0**900, schur(L, [0, 40]), 1e-12, 1e-12)
