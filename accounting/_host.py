@@ -134,8 +134,7 @@ class Host(Placement):
         Each super-node is then cut back to the paths from its leader to its images, which keeps ρ low down a chain.
 
         To eliminate v, list (a, v) for each neighbour a that gains an edge through it. For a random walk, list its
-        nodes with the terminal it reaches. A midpoint of (a, b) can be listed with a, but that copies a's whole
-        super-node before trimming it: use `split`.
+        nodes with the terminal it reaches. For a midpoint of (a, b), list a.
         """
         new, old = self._sorted_members(members)
         count = int(new.max(initial=-1)) + 1
@@ -147,27 +146,6 @@ class Host(Placement):
         homes = old[np.searchsorted(new, np.arange(count))]
         leaders = parts.slots(np.arange(count), self._leader_nodes[homes])
         return self._trimmed(parts, edges, images, leaders)
-
-    def split(self, series: Array, parallel: Array) -> Host:
-        """Put a midpoint on the `series` edges, and double the `parallel` ones (masks or indices). It is free.
-
-        The j-th midpoint is node ``n + j``, on the first end of its edge's image, which holds the weight already. The
-        row (a, b) becomes (a, midpoint); the rows (midpoint, b) are appended, and then the second copies.
-        """
-        m = len(self.edges)
-        series, parallel = chosen(series, "series", m), chosen(parallel, "parallel", m)
-        if len(distinct(np.r_[series, parallel])) < len(series) + len(parallel):
-            raise InputError("an edge can be split only once")
-        midpoints = self.n + np.arange(len(series))
-        holders = self._images[series, 0]  # the midpoints' network nodes
-        edges = np.r_[self.edges, self.edges[series], self.edges[parallel]]
-        edges[series, 1] = midpoints
-        edges[m : m + len(series), 0] = midpoints
-        images = np.r_[self._images, self._images[series], self._images[parallel]]
-        images[series, 1] = holders
-        parts = self._parts_with(midpoints, holders, self.n + len(series))
-        needed = np.r_[self._needed, np.ones(len(series), bool)]
-        return self._sharing(parts, self._plan.with_single_nodes(holders), needed, edges, images)
 
     def grounded(self, nodes: Array) -> Host:
         """Add a ground node, numbered `n`, with an edge to each of `nodes` (a mask or indices), listed last.

@@ -27,18 +27,6 @@ class Plan:
     def paid(self) -> Plan:
         return replace(self, construction=0)
 
-    def with_single_nodes(self, nodes: Array) -> Plan:
-        """Append a part for each of `nodes`. They send nothing."""
-        old, count = self.schedule.forest, len(nodes)
-        parent = np.where(old.parent >= old.members, old.parent + count, old.parent)
-        added = nodes, len(self.leaders) + np.arange(count), np.full(count, -1), np.zeros(count)
-        node, part, parent, time = (
-            ints(np.r_[column[: old.members], new, column[old.members :]])
-            for column, new in zip((old.node, old.part, parent, self.schedule.time), added, strict=True)
-        )
-        schedule = Schedule(Forest(node, part, parent, old.members + count), time, self.schedule.length)
-        return replace(self, schedule=schedule, leaders=ints(np.r_[self.leaders, old.members + np.arange(count)]))
-
     def restricted(self, number: Array) -> tuple[Plan, Array]:
         """Keep the parts p with ``number[p] >= 0``, so renumbered. Also return their member slots, in the new order.
 

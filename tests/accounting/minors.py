@@ -40,11 +40,6 @@ def eliminated(host, rng):
     return host.derive(np.r_[np.column_stack([number[kept], kept]), np.column_stack([neighbour, centre])], edges)
 
 
-def split(host, rng):
-    choice = rng.integers(3, size=len(host.edges))
-    return host.split(choice == 0, choice == 1)
-
-
 def subdivided(host, rng):
     """Double some edges, and put a midpoint on the others, through the general derivation."""
     m = len(host.edges)
@@ -68,4 +63,4 @@ def simplified(host, rng):
     return host.simplified()
 
 
-STEPS = [contracted, eliminated, split, subdivided, thinned, grounded, simplified]
+STEPS = [contracted, eliminated, subdivided, thinned, grounded, simplified]

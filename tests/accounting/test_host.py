@@ -121,13 +121,6 @@ def test_parallel_edges_cross_once():
     assert (bundle.minor.rho, price(accountant, bundle.exchange), len(bundle.simplified().edges)) == (9, 1, 1)
 
 
-def test_splitting_is_free_and_lists_its_edges_in_order():
-    accountant, host = attached(nx.path_graph(3))
-    result = host.split([0], [1])
-    assert result.edges.tolist() == [[0, 3], [1, 2], [3, 1], [1, 2]]
-    assert (result.minor.super_node(3).tolist(), accountant.rounds) == ([0], 0)
-
-
 def test_elimination_keeps_leaders_and_only_the_paths_in_use():
     host = attached(nx.star_graph(3))[1]
     minor = host.derive([[0, 1], [1, 2], [2, 3], [0, 0], [1, 0], [2, 0]], [[0, 1]]).minor
