@@ -183,7 +183,7 @@ LEAST = 5e-324
 @pytest.mark.parametrize("as_graph", [False, True])
 def test_a_weight_that_underflows_is_refused(units, as_graph):
     path = nx.Graph((k, k + 1, {"weight": units * LEAST}) for k in range(8))
-    with pytest.raises(InputError, match="weight of about 1e-32. is past the range of float64"):
+    with pytest.raises(InputError, match=r"weight of about 1e-32\d is past the range of float64"):
         schur_complement(path if as_graph else gallery.path(9) * (units * LEAST), [0, 8])
 
 
