@@ -106,7 +106,10 @@ def _as_given(system: System, setup: Setup) -> tuple[str, Chain]:
 
 def _reduced(graph: Graph, setup: Setup) -> tuple[Factor, Graph]:
     """What is done once, outside the loop: renumbering, and exact elimination."""
+    thick_with_hub = has_hub(graph) and not setup.is_thin(graph)
     exact, graph = setup.localise(graph)
+    if thick_with_hub and graph.sample.scattered:  # peeling it is slow, and the hub's leaks leave few steps to save
+        return exact, graph
     while graph.n > setup.direct and setup.is_thin(graph):
         before = graph.n
         peeled, graph = setup.peel(graph)

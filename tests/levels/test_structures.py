@@ -97,6 +97,19 @@ def test_a_grid_with_a_hub_is_solved_beside_another_component_and_after_an_updat
     assert_solves(solver, 3 * L)
 
 
+def test_a_scattered_graph_that_is_thin_only_without_its_hub_is_not_peeled():
+    n = 21_000
+    u, v = np.r_[np.array(nx.barabasi_albert_graph(n, 2, seed=0).edges), np.c_[np.arange(n), np.full(n, n)]].T
+    solver = Solver(from_edges(n + 1, u, v, np.ones(u.size)))
+    assert "ground a hub" in repr(solver) and "eliminate" not in repr(solver)
+
+    L = from_edges(n + 1, u, v, np.random.default_rng(0).uniform(0.8, 1.25, u.size))
+    b = balanced_rhs(L)
+    solver.update(L)
+    x = solver.solve(b, 1e-10)
+    np.testing.assert_allclose(x[:n] - x[n], cg(L[:n, :n], b[:n], rtol=1e-13)[0], atol=1e-8 * abs(b).max())
+
+
 @given(L=UNSCALED)
 def test_the_factor_of_a_whole_graph_is_exact(L):
     b = balanced_rhs(L)
