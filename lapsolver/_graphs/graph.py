@@ -20,6 +20,7 @@ NO_INDICES = np.zeros(0, INDEX)
 FAINT = 0.00213
 """An edge is faint under this share of the mean weight at both ends. It is no round number, since an edge's two
 copies may differ by a rounding and must not fall on both sides of it."""
+_PROBES = 10  # a hub's row has over one in so many of the entries, and so holds one of so many evenly spaced ones
 
 
 class Sample(NamedTuple):
@@ -80,6 +81,16 @@ class Graph:
     @cached_property
     def sample(self) -> Sample:
         return Sample(*structure.sample_rows(*self.arrays, FAINT))
+
+    @cached_property
+    def hub(self) -> int | None:
+        """The node of greatest degree, if it is a hub and the graph has no leaks."""
+        if self.leak.size or not self.entries:
+            return None
+        probes = np.arange(_PROBES) * self.entries // _PROBES
+        rows = np.searchsorted(self.indptr, probes.astype(INDEX), "right") - 1
+        lengths = self.indptr[rows + 1] - self.indptr[rows]
+        return int(rows[lengths.argmax()]) if _PROBES * int(lengths.max()) > self.entries else None
 
     def degrees(self, dtype: type = np.int64) -> np.ndarray:
         lengths: np.ndarray = np.diff(self.indptr).astype(dtype, copy=False)

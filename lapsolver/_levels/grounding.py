@@ -13,18 +13,6 @@ from lapsolver._graphs.graph import INDEX, NO_INDICES, Graph
 from lapsolver._levels.factor import Block
 from lapsolver.kernels.shared.jit import NONE
 
-_PROBES = 10  # a hub's row has over one in so many of the entries, and so holds one of so many evenly spaced ones
-
-
-def hub_of(graph: Graph) -> int | None:
-    """The node of greatest degree, if it is a hub and the graph has no leaks."""
-    if graph.leak.size or not graph.entries:
-        return None
-    probes = np.arange(_PROBES) * graph.entries // _PROBES
-    rows = np.searchsorted(graph.indptr, probes.astype(INDEX), "right") - 1
-    lengths = graph.indptr[rows + 1] - graph.indptr[rows]
-    return int(rows[lengths.argmax()]) if _PROBES * int(lengths.max()) > graph.entries else None
-
 
 def ground(graph: Graph, hub: int) -> tuple[Block, Graph, np.ndarray]:
     """As `strip_trees`, for the hub alone. Its row of the factor is that of a singular component's last node."""

@@ -18,7 +18,7 @@ from lapsolver._graphs.thinning import thinned_operator
 from lapsolver._levels.contraction import Contraction
 from lapsolver._levels.dense import factor_dense, factor_within
 from lapsolver._levels.factor import NO_FACTOR, Factor
-from lapsolver._levels.grounding import ground, hub_of
+from lapsolver._levels.grounding import ground
 from lapsolver._levels.level import Level
 from lapsolver._levels.peeling import peel, range_count, strip_trees
 from lapsolver._levels.revisit import Revisit
@@ -70,7 +70,7 @@ def _is_thin(graph: Graph) -> bool:
 
 def has_hub(graph: Graph) -> bool:
     """Whether `Setup.localise` would find a hub to ground."""
-    return graph.n > CACHED and graph.link.silent and hub_of(graph) is not None
+    return graph.n > CACHED and graph.link.silent and graph.hub is not None
 
 
 def _needs_localising(graph: Graph) -> bool:
@@ -144,8 +144,8 @@ class Setup:
         block = None
         if graph.sample.leaves * graph.n * _LEAFY >= graph.entries:
             block, graph, degrees = strip_trees(graph)
-        elif (hub := hub_of(graph)) is not None:
-            block, graph, degrees = ground(graph, hub)
+        elif graph.hub is not None:
+            block, graph, degrees = ground(graph, graph.hub)
         else:
             degrees = graph.degrees(INDEX)
         order = self.forest().order if graph.sample.scattered else np.arange(graph.n, dtype=INDEX)

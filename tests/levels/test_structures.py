@@ -21,7 +21,7 @@ from lapsolver._graphs.forest import Forest
 from lapsolver._graphs.operator import Operator, RowOperator
 from lapsolver._graphs.thinning import ThinnedOperator
 from lapsolver._levels.dense import factor_dense
-from lapsolver._levels.grounding import ground, hub_of
+from lapsolver._levels.grounding import ground
 from lapsolver._levels.peeling import peel, strip_trees
 from lapsolver._systems.recognition import check_system
 from lapsolver.kernels.solver import cycle, elimination, sliced
@@ -76,7 +76,7 @@ def test_stripping_trees_is_exact_and_leaves_no_leaf(L, seed):
 @given(L=UNSCALED)
 def test_a_hub_is_the_node_of_greatest_degree_and_grounding_it_is_exact(L):
     graph = graph_of(L)
-    hub, lengths = hub_of(graph), np.diff(graph.indptr)
+    hub, lengths = graph.hub, np.diff(graph.indptr)
     assert (hub is None) == bool(graph.leak.size or 10 * lengths.max() <= graph.entries)
     if hub is not None:
         block, graph, degrees = ground(graph, hub)
