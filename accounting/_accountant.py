@@ -128,7 +128,7 @@ class Accountant:
 
     def report(self, depth: int | None = None) -> str:
         """Return the ledger as an indented table, down to `depth` levels of scopes."""
-        if not isinstance(depth, numbers.Real | None):
+        if not isinstance(depth, numbers.Real | None):  # not `whole`: callers may pass -1 or inf for every level
             raise InputError(f"depth must be a whole number, not {depth!r}")
         strategy = ", strategy: layered" if self._strategy == "layered" else ""
         return f"model: {self._model}, shortcuts: {self._shortcuts}{strategy}\n{self._ledger.table(depth)}"

@@ -157,7 +157,8 @@ class Host(Placement):
         root_of = self._site.network.tree.root
         roots = distinct(root_of[contacts]) if len(contacts) else root_of[:1]
         ground = np.flatnonzero(np.isin(root_of, roots))
-        parts = self._parts_with(np.full(len(ground), self.n), ground, self.n + 1)
+        part = np.r_[self._parts.part, np.full(len(ground), self.n)]
+        parts = Parts(self._site.network, part, np.r_[self._parts.node, ground], self.n + 1)
         leader_slot = len(self._parts.node) + np.searchsorted(ground, roots[0])
         leaders = ints(np.r_[self._plan.leaders, leader_slot])
         needed = np.r_[self._needed, np.isin(ground, np.r_[contacts, roots[0]])]
@@ -209,10 +210,6 @@ class Host(Placement):
         new_slot = np.cumsum(on_a_path) - 1
         trees = Tree(parts.forest(tree.parent).select(on_a_path).parent)
         return Host(self._site, trimmed, edges, images, ints(new_slot[leaders]), needed[on_a_path], global_only, trees)
-
-    def _parts_with(self, part: Array, node: Array, count: int) -> Parts:
-        """These super-nodes, with more slots after their own."""
-        return Parts(self._site.network, np.r_[self._parts.part, part], np.r_[self._parts.node, node], count)
 
     def _edge_mask(self, edges: Array | None) -> Array:
         """The rows of `self.edges` that `subgraph`'s argument names."""

@@ -19,7 +19,7 @@ from lapsolver._systems.labels import Labels
 from lapsolver._systems.laplacian import matrix_of
 from lapsolver._systems.recognition import check_system
 
-_UNDERFLOW_SHARE = 0.001
+_UNDERFLOW_SHARE = 0.001  # of eps, that a weight may lose on its way back to the user's units
 
 
 class Given:
